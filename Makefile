@@ -7,7 +7,7 @@ FUZZTIME ?= 10s
 # Property tests repeat from run to run. RAPID_SEED=0 draws new cases.
 export RAPID_SEED ?= 1
 
-include tools/peers/peers.mk
+include $(wildcard tools/*/*.mk)
 
 .PHONY: build test lint fmt interop demo bench fuzz clean help
 

@@ -64,7 +64,7 @@ func (p inward) admit(prefix netip.Prefix, set *attrSet) Reason {
 func (p inward) rewrite(_ wire.Family, set *attrSet, e edit) (wire.NextHop, wire.Attrs) {
 	attrs := withTag(set.attrs(), p.gate.ASN, e.Tag)
 	if p.external {
-		attrs = withStateTag(attrs, p.gate.ASN, e.OriginState)
+		attrs = withStateTag(withoutBridgeTag(attrs, p.gate.ASN), p.gate.ASN, e.OriginState)
 	}
 	if p.external || e.OriginState != Untagged {
 		attrs = withOriginState(attrs, e.OriginState)

@@ -32,6 +32,8 @@ type Neighbor struct {
 	NextHopSelf bool
 	// Attest lets attestations out to this neighbour.
 	Attest bool
+	// Bridge lets out the routes that were learned from SCION.
+	Bridge bool
 	// PrefixLimit counts the routes of each family, refused ones included. 0 means DefaultPrefixLimit.
 	PrefixLimit uint32
 

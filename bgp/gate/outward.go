@@ -26,13 +26,20 @@ func newOutward(n *neighbor, local netip.Addr, extendedNextHop bool) outward {
 	return p
 }
 
-func (outward) screen(*attrSet, wire.Path) Reason { return Passed }
+func (p outward) screen(set *attrSet, _ wire.Path) Reason {
+	if !p.Bridge && set.bridged(p.gate.ASN) {
+		return NoBridge
+	}
+	return Passed
+}
 
 func (p outward) treat(prefix netip.Prefix, set *attrSet, was outcome) (t treatment) {
 	own := set.origin == p.gate.ASN
 	switch {
 	case !p.exports.admits(prefix, own):
 		t.reason = ExportFilter
+	case set.refusal != Passed:
+		t.reason = set.refusal
 	case p.nextHop(wire.FamilyOf(prefix.Addr()), set) == nil:
 		t.reason = NoNextHop
 	}
@@ -55,9 +62,10 @@ func (p outward) treat(prefix netip.Prefix, set *attrSet, was outcome) (t treatm
 	return t
 }
 
-// nextHop replaces a next hop that names the inside leg, which means nothing to the neighbour.
+// nextHop replaces a next hop that names the inside leg, which means nothing to the neighbour. That of a
+// route from SCION is the SIG, for which we cannot stand in.
 func (p outward) nextHop(family wire.Family, set *attrSet) wire.NextHop {
-	if p.NextHopSelf || namesNoHost(set.nextHop().Addr()) {
+	if p.NextHopSelf && !set.bridged(p.gate.ASN) || namesNoHost(set.nextHop().Addr()) {
 		return p.self[family]
 	}
 	return set.nextHop()
@@ -68,6 +76,9 @@ func (p outward) rewrite(family wire.Family, set *attrSet, e edit) (wire.NextHop
 	if p.external {
 		attrs = withOriginState(withTag(attrs, p.gate.ASN, 0), Untagged)
 		attrs = withStateTag(attrs, p.gate.ASN, Untagged)
+	}
+	if p.Bridge && set.bridged(p.gate.ASN) {
+		attrs = withNoExport(attrs)
 	}
 	if set.attested && (!p.Attest || e.Strip || e.attestation != "" || misflagged(set, code)) {
 		attrs = without(attrs, code)

@@ -43,7 +43,7 @@ const TagFunction = 1001
 
 // StateFunction is that of the ones that carry an origin state, by RFC 8097's number, over an external
 // inside leg. A router must drop that RFC's own community there.
-const StateFunction = 1002
+const StateFunction = 1003
 
 const optionalTransitive = wire.Optional | wire.Transitive
 

@@ -16,6 +16,7 @@ const (
 	BadNextHop
 	NoNextHop
 	TooLarge
+	NoBridge // learned from SCION, and the neighbour does not take such routes
 	reasons
 )
 
@@ -32,6 +33,7 @@ func (r Reason) String() string {
 		BadNextHop:     "bad-next-hop",
 		NoNextHop:      "no-next-hop",
 		TooLarge:       "too-large",
+		NoBridge:       "no-bridge",
 	}[r]
 }
 

@@ -40,6 +40,7 @@ func readNeighbor(s *section, local rpki.ASN, b *BGP) Neighbor {
 			NextHops:     distinct(s, "next_hop", nextHop),
 			NextHopSelf:  one(s, "next_hop_self", false, boolean),
 			Attest:       one(s, "attest", false, boolean),
+			Bridge:       one(s, "bridge", false, boolean),
 			PrefixLimit:  one(s, "prefix_limit", gate.DefaultPrefixLimit, number[uint32](1, math.MaxInt32)),
 		},
 		Description:          one(s, "description", "", text),

@@ -80,7 +80,7 @@ func TestOriginStateIsTaggedOnRequest(t *testing.T) {
 		return func(r bgppeer.Route) bool { return fmt.Sprint(r.ExtendedCommunities) == want }
 	}
 	forged := from.route(far4, farAS)
-	forged.LargeCommunities = []bgppeer.LargeCommunity{{Global: ourAS, Data1: 1002, Data2: 0}}
+	forged.LargeCommunities = []bgppeer.LargeCommunity{{Global: ourAS, Data1: 1002, Data2: 1}, {Global: ourAS, Data1: 1003, Data2: 0}}
 	from.send(forged, origin.sign(from.route(farPart, farAS), valid, time.Now()))
 	client.announce(far6, farAS)
 	internal.expect(far4, communities("[0x4300000000000001]"), tagged(0))
