@@ -27,7 +27,7 @@ func (g *Gate) fromNeighbor(ctx context.Context, outside net.Conn) {
 		n.failed(err)
 		return
 	}
-	inside, err := dial(ctx, n.Inside.Via, n.Inside.Router, Protection{Password: n.Inside.Password})
+	inside, err := dial(ctx, n.Inside.Via, n.Inside.Router, Protection{Password: n.Inside.Password, TTL: 255})
 	if err != nil {
 		n.failed(fmt.Errorf("cannot reach the router: %w", withoutAddresses(err)))
 		return
@@ -39,7 +39,13 @@ func (g *Gate) fromNeighbor(ctx context.Context, outside net.Conn) {
 // lets both ends agree on who opened which connection when they resolve a collision.
 func (n *neighbor) fromRouter(ctx context.Context, inside net.Conn) {
 	// The password binds only the router's address: from any other, anybody could connect.
-	if addrOf(inside.RemoteAddr()) != n.Inside.Router.Addr() || n.reserve() != "" {
+	if remote := addrOf(inside.RemoteAddr()); remote != n.Inside.Router.Addr() {
+		if n.Inside.InLine {
+			n.log.Warn("connection refused", "address", remote, "reason", "unknown-router")
+		}
+		return
+	}
+	if n.reserve() != "" {
 		return
 	}
 	defer n.unreserve()

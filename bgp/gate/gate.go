@@ -60,14 +60,14 @@ func New(ctx context.Context, config Config) (_ *Gate, err error) {
 			continue
 		}
 		router := map[netip.Addr]string{n.Inside.Router.Addr(): n.Inside.Password}
-		if n.via, err = listen(ctx, netip.AddrPortFrom(n.Inside.Via, 0), router); err != nil {
+		if n.via, err = listen(ctx, netip.AddrPortFrom(n.Inside.Via, n.Inside.ViaPort), router); err != nil {
 			return nil, fmt.Errorf("inside leg of neighbour %s: %w", n.Address.Addr(), err)
 		}
 	}
 	for _, addr := range config.Listen {
 		l, err := listen(ctx, addr, passwords)
 		if err != nil {
-			return nil, err
+			return nil, fmt.Errorf("bgp.listen: %w", err)
 		}
 		g.listeners = append(g.listeners, l)
 	}

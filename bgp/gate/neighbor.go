@@ -42,9 +42,12 @@ type Neighbor struct {
 
 // Inside is the connection to the router that mirrors a neighbour's.
 type Inside struct {
+	// InLine is set for a router of the operator's, of which the gate knows only the AS.
+	InLine bool
 	Router netip.AddrPort
-	// Via is the address that stands for the neighbour.
+	// Via is the address that stands for the neighbour. The router dials it at ViaPort; 0 takes a free one.
 	Via      netip.Addr
+	ViaPort  uint16
 	Password string
 }
 
@@ -55,6 +58,9 @@ type neighbor struct {
 	log              *slog.Logger
 	external         bool
 	imports, exports *matcher
+	// prefixLimit and attest stand in for the Neighbor's, since they may change during a session.
+	prefixLimit atomic.Uint32
+	attest      atomic.Bool
 	// via takes the router's dials. It is nil for a passive neighbour.
 	via       net.Listener
 	malformed atomic.Uint64
@@ -70,13 +76,19 @@ type neighbor struct {
 	redial      time.Duration
 }
 
-func newNeighbor(gate *Config, n Neighbor) *neighbor {
-	n.PrefixLimit = cmp.Or(n.PrefixLimit, DefaultPrefixLimit)
-	return &neighbor{
-		Neighbor: n, gate: gate, log: gate.Log.With("neighbor", n.Address.Addr()),
-		external: n.ASN != gate.ASN, imports: n.Import.compile(), exports: n.Export.compile(),
+func newNeighbor(gate *Config, c Neighbor) *neighbor {
+	if c.PrefixLimit = cmp.Or(c.PrefixLimit, DefaultPrefixLimit); c.Inside.InLine {
+		gate = new(*gate) // that router has identifiers of its own, and finds its own reflection loops
+		gate.RouterID, gate.ClusterID = netip.Addr{}, netip.Addr{}
+	}
+	n := &neighbor{
+		Neighbor: c, gate: gate, log: gate.Log.With("neighbor", c.Address.Addr()),
+		external: c.ASN != gate.ASN, imports: c.Import.compile(), exports: c.Export.compile(),
 		downSince: time.Now(),
 	}
+	n.prefixLimit.Store(c.PrefixLimit)
+	n.attest.Store(c.Attest)
+	return n
 }
 
 // reserve takes one of the neighbour's connections, or gives the reason code for why not.

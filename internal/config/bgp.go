@@ -45,7 +45,15 @@ func readBGP(s *section, c *Config) *BGP {
 			ns.fail("address", fmt.Sprintf("%s is already the neighbour at line %d", n.Address.Addr(), line))
 		}
 		lines[n.Address.Addr()] = ns.node.line
+		n.checkVia(ns, b.Neighbors)
 		b.Neighbors = append(b.Neighbors, n)
+	}
+	if len(b.Neighbors) > 0 && !slices.ContainsFunc(b.Neighbors, func(n Neighbor) bool { return !n.Inside.InLine }) {
+		for _, key := range []string{"originate", "grace_local_pref", "strong_local_pref", "cluster_id"} {
+			if s.has(key) {
+				s.warn(key, "has no effect, as every session is in line; set it on the router")
+			}
+		}
 	}
 	if b.DropASPAInvalid && !slices.ContainsFunc(b.Neighbors, func(n Neighbor) bool { return n.Role != "" }) {
 		s.warn("drop_aspa_invalid", "has no effect, as no neighbour has a role")

@@ -15,10 +15,12 @@ import (
 
 // Neighbor is one [[bgp.neighbor]] section.
 type Neighbor struct {
-	// Neighbor lacks the inside leg, and the password if that lies in PasswordFile.
+	// Neighbor lacks the embedded speaker's inside leg, and the passwords that lie in files.
 	gate.Neighbor
 	Description  string
 	PasswordFile string
+	// RouterPasswordFile has the key of an in-line session's inside leg.
+	RouterPasswordFile string
 	// Role is empty for a neighbour whose paths are not verified.
 	Role       rpki.Role
 	IPv4, IPv6 bool
@@ -38,7 +40,6 @@ func readNeighbor(s *section, local rpki.ASN, b *BGP) Neighbor {
 			Passive:      one(s, "passive", false, boolean),
 			ConnectRetry: one(s, "connect_retry", 30*time.Second, duration(time.Second, time.Hour)),
 			NextHops:     distinct(s, "next_hop", nextHop),
-			NextHopSelf:  one(s, "next_hop_self", false, boolean),
 			Attest:       one(s, "attest", false, boolean),
 			Bridge:       one(s, "bridge", false, boolean),
 			PrefixLimit:  one(s, "prefix_limit", gate.DefaultPrefixLimit, number[uint32](1, math.MaxInt32)),
@@ -52,6 +53,9 @@ func readNeighbor(s *section, local rpki.ASN, b *BGP) Neighbor {
 	}
 	external := rpki.ASN(n.ASN) != local
 	n.readAddresses(s, b.Listen)
+	n.readRouter(s, b.Listen)
+	// The embedded speaker names itself to external neighbours in a way that the gate can see. A router does not.
+	n.NextHopSelf = one(s, "next_hop_self", n.Inside.InLine && external && len(n.NextHops) > 0, boolean)
 	n.Protection = readProtection(s, external)
 	n.Import, n.Export = readFilter(s, "import", external), readFilter(s, "export", external)
 
@@ -72,9 +76,6 @@ func readNeighbor(s *section, local rpki.ASN, b *BGP) Neighbor {
 	}
 	if n.Role != "" && !external {
 		s.fail("role", "only an external neighbour has one")
-	}
-	if s.get("router") != nil {
-		s.fail("router", "this release has no in-line sessions")
 	}
 	n.checkNextHops(s, external, b.Originate)
 	return n
@@ -192,6 +193,9 @@ func (n *Neighbor) checkNextHops(s *section, external bool, originate []netip.Pr
 		}
 		// Over iBGP, only our own prefixes need a next hop from us.
 		needed := external || n.NextHopSelf || slices.ContainsFunc(originate, func(p netip.Prefix) bool { return p.Addr().Is4() == family.is4 })
+		if n.Inside.InLine {
+			needed = n.NextHopSelf
+		}
 		local := n.Address.Addr().Is4() == family.is4 && !n.Address.Addr().IsLoopback()
 		if family.on && exports && needed && !local && len(configured) == 0 {
 			s.warn("next_hop", fmt.Sprintf("no usable %s next hop, so %s routes that need one from us are not announced to %s; "+

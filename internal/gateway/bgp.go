@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"net/netip"
 	"sync"
@@ -41,7 +40,7 @@ func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, log
 	}
 	if b.gate, err = gate.New(ctx, b.gateConfig(c, f)); err != nil {
 		b.speaker.Stop()
-		return nil, fmt.Errorf("bgp.listen: %w", err)
+		return nil, err
 	}
 	b.advance()
 	if err := b.speaker.Connect(ctx, b.gate); err != nil {
@@ -64,6 +63,9 @@ func speakerConfig(c *config.Config, restarting bool, log *slog.Logger) speaker.
 		}
 	}
 	for _, n := range c.BGP.Neighbors {
+		if n.Inside.InLine {
+			continue
+		}
 		s.Neighbors = append(s.Neighbors, speaker.Neighbor{
 			Address: n.Address.Addr(), ASN: n.ASN, IPv4: n.IPv4, IPv6: n.IPv6,
 			HoldTime: n.HoldTime, RestartTime: n.RestartTime,
@@ -79,7 +81,10 @@ func (b *bgpSide) gateConfig(c *config.Config, f *files) gate.Config {
 		AttestationCode: c.OA.TypeCode, Judge: b.judge, Log: throttled(b.log),
 	}
 	for _, n := range c.BGP.Neighbors {
-		n.Password, n.Inside = f.passwords[n.Address.Addr()], b.speaker.Inside(n.Address.Addr())
+		keys := f.passwords[n.Address.Addr()]
+		if n.Password, n.Inside.Password = keys.outside, keys.inside; !n.Inside.InLine {
+			n.Inside = b.speaker.Inside(n.Address.Addr())
+		}
 		g.Neighbors = append(g.Neighbors, n.Neighbor)
 	}
 	return g

@@ -27,12 +27,15 @@ type files struct {
 	keys      oa.Keys
 	caches    []feed.Cache
 	tls       *tls.Config
-	passwords map[netip.Addr]string
+	passwords map[netip.Addr]passwords
 	tals      []*object.TAL
 	roots     []*x509.Certificate
 	warnings  []string
 	errors    []error
 }
+
+// passwords are the TCP MD5 keys of a session's two legs.
+type passwords struct{ outside, inside string }
 
 // Check reads every file that the config names, opens no socket, and returns the warnings.
 func Check(c *config.Config) (warnings []string, err error) {
@@ -57,7 +60,7 @@ func Check(c *config.Config) (warnings []string, err error) {
 }
 
 func readFiles(c *config.Config) (*files, error) {
-	f := &files{passwords: map[netip.Addr]string{}}
+	f := &files{passwords: map[netip.Addr]passwords{}}
 	for _, w := range c.Warnings {
 		f.warnings = append(f.warnings, w.In(c.Path))
 	}
@@ -75,7 +78,11 @@ func readFiles(c *config.Config) (*files, error) {
 	}
 	if c.BGP != nil {
 		for _, n := range c.BGP.Neighbors {
-			f.passwords[n.Address.Addr()] = f.readPassword(n)
+			of := " of neighbour " + n.Address.Addr().String()
+			f.passwords[n.Address.Addr()] = passwords{
+				outside: f.readPassword("password_file"+of, n.PasswordFile, n.Password),
+				inside:  f.readPassword("router.password_file"+of, n.RouterPasswordFile, n.Inside.Password),
+			}
 		}
 	}
 	return f, errors.Join(f.errors...)
@@ -124,9 +131,9 @@ func (f *files) readKey(name, path string) (key *oa.Key) {
 	return key
 }
 
-func (f *files) readPassword(n config.Neighbor) string {
-	password := n.Password
-	f.useSecret("password_file of neighbour "+n.Address.Addr().String(), n.PasswordFile, func(text []byte) (err error) {
+// readPassword returns password itself if there is no file.
+func (f *files) readPassword(key, path, password string) string {
+	f.useSecret(key, path, func(text []byte) (err error) {
 		if password = strings.TrimSpace(string(text)); strings.ContainsAny(password, "\r\n") {
 			return errors.New("must have only one line")
 		}
