@@ -29,7 +29,7 @@ func (g *Gate) RejudgePaths(through []uint32) { g.rejudge(Inward, scope{through:
 func (g *Gate) RejudgeOwn(prefixes []netip.Prefix) { g.rejudge(Outward, scope{within: prefixes}) }
 
 func (g *Gate) rejudge(d Direction, s scope) {
-	if !s.all && s.size() == 0 {
+	if !s.all && !s.refilter && s.size() == 0 {
 		return
 	}
 	for _, n := range g.neighbors {
@@ -41,7 +41,9 @@ func (g *Gate) rejudge(d Direction, s scope) {
 
 // scope names routes that must be judged again.
 type scope struct {
-	all        bool
+	all bool
+	// refilter is all, and also the routes on which the Judge has no say.
+	refilter   bool
 	within     []netip.Prefix
 	attestedBy []uint32
 	through    []uint32
@@ -59,8 +61,8 @@ type requests struct {
 func (q *requests) add(s scope) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if s.all || q.scope.all || q.scope.size()+s.size() > maxScope {
-		q.scope = scope{all: true}
+	if s.all || s.refilter || q.scope.all || q.scope.size()+s.size() > maxScope {
+		q.scope = scope{all: true, refilter: s.refilter || q.scope.refilter}
 	} else {
 		q.scope.within = append(q.scope.within, s.within...)
 		q.scope.attestedBy = append(q.scope.attestedBy, s.attestedBy...)
@@ -90,8 +92,9 @@ func (p pending) route() wire.NLRI { return wire.NLRI{Prefix: p.prefix, PathID: 
 
 // plan fills the backlog with the routes in scope, set by set so that they pack as they came.
 func (r *relay) plan(s scope) {
+	s.all = s.all || s.refilter
 	add := func(prefix netip.Prefix, e entry) {
-		if r.concernsJudge(r.table.setOf(e)) {
+		if s.refilter || r.concernsJudge(r.table.setOf(e)) {
 			r.backlog = append(r.backlog, pending{prefix, e.pathID, e.set})
 		}
 	}

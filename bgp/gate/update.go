@@ -90,8 +90,8 @@ func (r *relay) announceAll(u *wire.Update) error {
 			r.decide(route, set, true)
 		}
 		r.table.sets.release(set.id)
-		if r.direction == Inward && r.table.size[section.Family] > int(r.PrefixLimit) {
-			return prefixLimitError{wire.PrefixLimit(section.Family, r.PrefixLimit)}
+		if limit := r.prefixLimit.Load(); r.direction == Inward && r.table.size[section.Family] > int(limit) {
+			return prefixLimitError{wire.PrefixLimit(section.Family, limit)}
 		}
 	}
 	return nil
