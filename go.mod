@@ -6,6 +6,7 @@ require (
 	connectrpc.com/connect v1.21.1
 	github.com/agnivade/levenshtein v1.2.2
 	github.com/cloudflare/cfrpki v1.5.10
+	github.com/coreos/go-systemd/v22 v22.7.0
 	github.com/dchest/cmac v1.0.0
 	github.com/gaissmai/bart v0.30.0
 	github.com/google/uuid v1.6.0

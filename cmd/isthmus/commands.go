@@ -4,6 +4,7 @@ import "github.com/spf13/cobra"
 
 func commands() []*cobra.Command {
 	return []*cobra.Command{
+		newInitCommand(),
 		newRunCommand(),
 		newCheckCommand(),
 		newStatusCommand(),
@@ -16,5 +17,7 @@ func commands() []*cobra.Command {
 		newSCIONCommand(),
 		newCertCommand(),
 		newTRCCommand(),
+		newVersionCommand(),
+		newManCommand(),
 	}
 }

@@ -24,6 +24,8 @@ func newRootCommand() *cobra.Command {
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentFlags().Bool(jsonFlag, false, "print JSON instead of text")
 	root.AddCommand(commands()...)
+	addVersionFlag(root)
+	addCompletion(root)
 	return root
 }
 

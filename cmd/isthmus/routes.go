@@ -69,6 +69,7 @@ func addChoiceFlag(cmd *cobra.Command, into *string, name, usage string, choices
 		}
 		return nil
 	})
+	cmd.Flags().Lookup(name).Annotations = map[string][]string{choicesAnnotation: choices}
 }
 
 func printRoutes(w io.Writer, list api.RouteList) {

@@ -17,7 +17,7 @@ func newRunCommand() *cobra.Command {
 		Use:   "run -c FILE",
 		Short: "Run the gateway",
 		Long: "Run the gateway, logging to standard error (as JSON with --json).\n\n" +
-			"SIGTERM stops it. SIGHUP rereads the router keys, the SLURM files and the SCION trust files.",
+			"SIGTERM stops it. SIGHUP reloads the config, as \"isthmus reload\" does.",
 		Args: cobra.NoArgs,
 	}
 	file := addConfigFlag(cmd)
@@ -35,12 +35,14 @@ func newRunCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		notifyReady(log)
 		for {
 			select {
 			case <-hangups:
 				g.Reload()
 			case <-cmd.Context().Done():
 				log.Info("stopping")
+				notifyStopping(log)
 				g.Stop()
 				return nil
 			}
