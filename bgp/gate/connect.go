@@ -10,9 +10,9 @@ import (
 // fromNeighbor mirrors a connection that a neighbour opened.
 func (g *Gate) fromNeighbor(ctx context.Context, outside net.Conn) {
 	remote := addrOf(outside.RemoteAddr())
-	n := g.byAddress[remote]
+	n := g.neighbor(remote)
 	if n == nil {
-		g.log.Warn("connection refused", "address", remote, "reason", "unknown-neighbor")
+		g.config.Log.Warn("connection refused", "address", remote, "reason", "unknown-neighbor")
 		return
 	}
 	if refusal := n.reserve(); refusal != "" {
@@ -33,6 +33,17 @@ func (g *Gate) fromNeighbor(ctx context.Context, outside net.Conn) {
 		return
 	}
 	n.serve(ctx, outside, inside)
+}
+
+// fromRouter serves a listener for whichever neighbour has it by then.
+func (g *Gate) fromRouter(l *listener) func(context.Context, net.Conn) {
+	return func(ctx context.Context, inside net.Conn) {
+		for _, n := range g.all() {
+			if n.via == l {
+				n.fromRouter(ctx, inside)
+			}
+		}
+	}
 }
 
 // fromRouter mirrors a connection that the router opened. That the router dials, and not the gate,

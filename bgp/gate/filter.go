@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gaissmai/bart"
 )
@@ -69,25 +70,58 @@ func cutBound(words *[]string, name string) (int, bool) {
 
 func (r Range) admitsLength(p netip.Prefix) bool { return r.Min <= p.Bits() && p.Bits() <= r.Max }
 
-// matcher is a Filter indexed by prefix, since one made from a routing registry has many thousands of ranges.
-type matcher struct {
-	all, own bool
-	ranges   bart.Table[[]Range]
+// within reports whether f plainly selects nothing that other does not. It may miss that it does.
+func (f Filter) within(other Filter) bool {
+	if other.All || f.All || f.Own && !other.Own {
+		return other.All
+	}
+	listed := make(map[Range]bool, len(other.Ranges))
+	for _, r := range other.Ranges {
+		listed[r] = true
+	}
+	return !slices.ContainsFunc(f.Ranges, func(r Range) bool { return !listed[r] })
+}
+
+// matcher applies a Filter, which may be replaced meanwhile.
+type matcher struct{ current atomic.Pointer[filterIndex] }
+
+// filterIndex is a Filter indexed by prefix, since one made from a routing registry has many thousands of ranges.
+type filterIndex struct {
+	Filter
+	byPrefix bart.Table[[]Range]
+}
+
+func (f Filter) index() *filterIndex {
+	x := &filterIndex{Filter: f}
+	for _, r := range f.Ranges {
+		x.byPrefix.Modify(r.Prefix, func(rs []Range, _ bool) ([]Range, bool) { return append(rs, r), false })
+	}
+	return x
 }
 
 func (f Filter) compile() *matcher {
-	m := &matcher{all: f.All, own: f.Own}
-	for _, r := range f.Ranges {
-		m.ranges.Modify(r.Prefix, func(rs []Range, _ bool) ([]Range, bool) { return append(rs, r), false })
-	}
+	m := new(matcher)
+	m.current.Store(f.index())
 	return m
 }
 
+func (m *matcher) filter() Filter { return m.current.Load().Filter }
+
+// replace reports whether f may select other routes than the present filter.
+func (m *matcher) replace(f Filter) bool {
+	if f.within(m.filter()) && m.filter().within(f) {
+		return false
+	}
+	m.current.Store(f.index())
+	return true
+}
+
 func (m *matcher) admits(p netip.Prefix, own bool) bool {
-	if m.all || m.own && own {
+	x := m.current.Load()
+	if x.All || x.Own && own {
 		return true
 	}
-	for _, ranges := range m.ranges.Supernets(p) {
+	for _, ranges := range x.byPrefix.Supernets(p) {
 		if slices.ContainsFunc(ranges, func(r Range) bool { return r.admitsLength(p) }) {
 			return true
 		}

@@ -34,10 +34,16 @@ func (c *Config) code() wire.Code { return wire.Code(c.AttestationCode) }
 
 // Gate is the set of gated sessions.
 type Gate struct {
-	log       *slog.Logger
+	config    Config
+	listeners []*listener
+	// changed tells Run of new listeners, and of the close.
+	changed chan struct{}
+
+	// mu is held only to read or replace these. What they point at never changes.
+	mu        sync.RWMutex
 	neighbors []*neighbor
 	byAddress map[netip.Addr]*neighbor
-	listeners []net.Listener
+	closed    bool
 }
 
 // New opens the gate's listeners. Run or Close must follow.
@@ -45,33 +51,39 @@ func New(ctx context.Context, config Config) (_ *Gate, err error) {
 	if config.code().Known() {
 		return nil, fmt.Errorf("attribute type %d has a meaning in BGP and cannot carry attestations", config.AttestationCode)
 	}
-	g := &Gate{log: config.Log, byAddress: map[netip.Addr]*neighbor{}}
+	g := &Gate{config: config, changed: make(chan struct{}, 1)}
 	defer func() {
 		if err != nil {
 			g.Close()
 		}
 	}()
-	passwords := map[netip.Addr]string{}
-	for _, c := range config.Neighbors {
-		n := newNeighbor(&config, c)
-		g.neighbors = append(g.neighbors, n)
-		g.byAddress[n.Address.Addr()], passwords[n.Address.Addr()] = n, n.Password
-		if n.Passive {
-			continue
-		}
-		router := map[netip.Addr]string{n.Inside.Router.Addr(): n.Inside.Password}
-		if n.via, err = listen(ctx, netip.AddrPortFrom(n.Inside.Via, n.Inside.ViaPort), router); err != nil {
-			return nil, fmt.Errorf("inside leg of neighbour %s: %w", n.Address.Addr(), err)
-		}
+	change, err := g.Prepare(ctx, config.Neighbors)
+	if err != nil {
+		return nil, err
 	}
+	change.Apply()
 	for _, addr := range config.Listen {
-		l, err := listen(ctx, addr, passwords)
+		l, err := listen(ctx, addr, outsideKeys(g.neighbors))
 		if err != nil {
 			return nil, fmt.Errorf("bgp.listen: %w", err)
 		}
 		g.listeners = append(g.listeners, l)
 	}
 	return g, nil
+}
+
+// all returns the neighbours, in the order of the configuration.
+func (g *Gate) all() []*neighbor {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.neighbors
+}
+
+// neighbor returns nil for an address that is no neighbour's.
+func (g *Gate) neighbor(address netip.Addr) *neighbor {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.byAddress[address]
 }
 
 // Listening returns the addresses on which neighbours are accepted.
@@ -84,23 +96,20 @@ func (g *Gate) Listening() (addrs []netip.AddrPort) {
 
 // ViaPort returns the port, on the neighbour's Via address, that the router dials to reach it.
 // It is 0 for a passive neighbour.
-func (g *Gate) ViaPort(neighbor netip.Addr) uint16 {
-	if n := g.byAddress[neighbor]; n != nil && n.via != nil {
-		return addrPortOf(n.via.Addr()).Port()
-	}
-	return 0
-}
+func (g *Gate) ViaPort(neighbor netip.Addr) uint16 { return g.neighbor(neighbor).viaPort() }
 
 // Close stops the gate taking connections. Sessions go on until Run's context ends.
 func (g *Gate) Close() {
+	g.mu.Lock()
+	g.closed = true
+	g.mu.Unlock()
 	for _, l := range g.listeners {
 		l.Close()
 	}
-	for _, n := range g.neighbors {
-		if n.via != nil {
-			n.via.Close()
-		}
+	for l := range vias(g.all()) {
+		l.Close()
 	}
+	nudge(g.changed)
 }
 
 // Run serves sessions. It returns once the gate is closed and the last has ended; ctx does both, and
@@ -108,15 +117,33 @@ func (g *Gate) Close() {
 func (g *Gate) Run(ctx context.Context) {
 	defer context.AfterFunc(ctx, g.Close)()
 	var wg sync.WaitGroup
+	defer wg.Wait()
 	for _, l := range g.listeners {
 		wg.Go(func() { g.accept(ctx, l, &wg, g.fromNeighbor) })
 	}
-	for _, n := range g.neighbors {
-		if n.via != nil {
-			wg.Go(func() { g.accept(ctx, n.via, &wg, n.fromRouter) })
+	for served := map[*listener]*neighbor{}; !g.isClosed(); <-g.changed {
+		current := vias(g.all())
+		for l := range current {
+			if served[l] == nil {
+				wg.Go(func() { g.accept(ctx, l, &wg, g.fromRouter(l)) })
+			}
 		}
+		served = current
 	}
-	wg.Wait()
+}
+
+func (g *Gate) isClosed() bool {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.closed
+}
+
+// nudge leaves one signal in a channel with room for one.
+func nudge(signal chan<- struct{}) {
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
 }
 
 func (g *Gate) accept(ctx context.Context, l net.Listener, wg *sync.WaitGroup, serve func(context.Context, net.Conn)) {
@@ -126,7 +153,7 @@ func (g *Gate) accept(ctx context.Context, l net.Listener, wg *sync.WaitGroup, s
 			return
 		}
 		if err != nil {
-			g.log.Error("cannot accept a connection", "error", err)
+			g.config.Log.Error("cannot accept a connection", "error", err)
 			select {
 			case <-ctx.Done():
 			case <-time.After(acceptRetry):

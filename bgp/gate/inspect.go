@@ -29,8 +29,9 @@ type Status struct {
 
 // Status returns the state of each neighbour, in the order of the configuration.
 func (g *Gate) Status() []Status {
-	all := make([]Status, len(g.neighbors))
-	for i, n := range g.neighbors {
+	neighbors := g.all()
+	all := make([]Status, len(neighbors))
+	for i, n := range neighbors {
 		all[i] = n.status()
 	}
 	return all
@@ -73,7 +74,7 @@ func nonZero[K Reason | Class](counts []int) map[K]int {
 
 // relay returns nil unless the neighbour has a session.
 func (g *Gate) relay(neighbor netip.Addr, d Direction) *relay {
-	if n := g.byAddress[neighbor]; n != nil {
+	if n := g.neighbor(neighbor); n != nil {
 		return n.relay(d)
 	}
 	return nil

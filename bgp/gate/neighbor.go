@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"log/slog"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/isthmus-gw/isthmus/bgp/internal/wire"
 )
 
 // Neighbor describes one neighbour.
@@ -51,29 +52,34 @@ type Inside struct {
 	Password string
 }
 
-// neighbor is a Neighbor with the state of its connections.
+func (i Inside) listenAt() netip.AddrPort { return netip.AddrPortFrom(i.Via, i.ViaPort) }
+
+// neighbor is a Neighbor with the state of its connections. The Neighbor is as it was at first, so what
+// sameSession leaves out must be read from the fields here.
 type neighbor struct {
 	Neighbor
 	gate             *Config
 	log              *slog.Logger
 	external         bool
 	imports, exports *matcher
-	// prefixLimit and attest stand in for the Neighbor's, since they may change during a session.
-	prefixLimit atomic.Uint32
-	attest      atomic.Bool
+	prefixLimit      atomic.Uint32
+	attest           atomic.Bool
 	// via takes the router's dials. It is nil for a passive neighbour.
-	via       net.Listener
+	via       *listener
 	malformed atomic.Uint64
 
-	mu          sync.Mutex
-	connections int
-	sessions    []*session
-	flaps       uint64
-	downSince   time.Time
-	lastError   string
-	heldOff     time.Time // until then the neighbour is turned away
-	nextDial    time.Time
-	redial      time.Duration
+	mu           sync.Mutex
+	connections  int
+	sessions     []*session
+	flaps        uint64
+	downSince    time.Time
+	lastError    string
+	heldOff      time.Time // until then the neighbour is turned away
+	nextDial     time.Time
+	redial       time.Duration
+	connectRetry time.Duration
+	// retired is set once the gate has dropped or replaced the neighbour.
+	retired *wire.Notification
 }
 
 func newNeighbor(gate *Config, c Neighbor) *neighbor {
@@ -84,11 +90,19 @@ func newNeighbor(gate *Config, c Neighbor) *neighbor {
 	n := &neighbor{
 		Neighbor: c, gate: gate, log: gate.Log.With("neighbor", c.Address.Addr()),
 		external: c.ASN != gate.ASN, imports: c.Import.compile(), exports: c.Export.compile(),
-		downSince: time.Now(),
+		downSince: time.Now(), connectRetry: c.ConnectRetry,
 	}
 	n.prefixLimit.Store(c.PrefixLimit)
 	n.attest.Store(c.Attest)
 	return n
+}
+
+// viaPort is 0 for a passive neighbour, and for nil.
+func (n *neighbor) viaPort() uint16 {
+	if n == nil || n.via == nil {
+		return 0
+	}
+	return addrPortOf(n.via.Addr()).Port()
 }
 
 // reserve takes one of the neighbour's connections, or gives the reason code for why not.
@@ -119,7 +133,7 @@ func (n *neighbor) mayDial() bool {
 	if now.Before(n.nextDial) {
 		return false
 	}
-	n.redial = max(firstRedial, min(2*n.redial, n.ConnectRetry))
+	n.redial = max(firstRedial, min(2*n.redial, n.connectRetry))
 	n.nextDial = now.Add(n.redial)
 	return true
 }
@@ -133,7 +147,9 @@ func (n *neighbor) connected() []*session {
 func (n *neighbor) began(s *session) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.sessions = append(n.sessions, s)
+	if n.sessions = append(n.sessions, s); n.retired != nil {
+		s.stop(n.retired)
+	}
 }
 
 func (n *neighbor) established(s *session) {

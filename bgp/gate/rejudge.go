@@ -32,7 +32,7 @@ func (g *Gate) rejudge(d Direction, s scope) {
 	if !s.all && !s.refilter && s.size() == 0 {
 		return
 	}
-	for _, n := range g.neighbors {
+	for _, n := range g.all() {
 		for _, session := range n.connected() {
 			session.flows[d].requests.add(s)
 		}

@@ -45,10 +45,12 @@ type session struct {
 	// stop ends the session from outside. Once muted is set, nothing but the farewell is sent.
 	stop  context.CancelCauseFunc
 	muted atomic.Bool
+	// resend asks for the router's routes again.
+	resend chan struct{}
 }
 
 func newSession(n *neighbor, outside, inside net.Conn) *session {
-	s := &session{neighbor: n, local: addrOf(outside.LocalAddr())}
+	s := &session{neighbor: n, local: addrOf(outside.LocalAddr()), resend: make(chan struct{}, 1)}
 	out, in := newLeg(outside, "neighbour"), newLeg(inside, "router")
 	s.flows = [...]*flow{Inward: newFlow(s, Inward, out, in), Outward: newFlow(s, Outward, in, out)}
 	return s
@@ -67,6 +69,7 @@ func (s *session) run(parent context.Context) {
 	timeout := time.AfterFunc(openTimeout, func() { end(errNotOpen) })
 	if s.awaitEstablished(ctx) {
 		s.neighbor.established(s)
+		wg.Go(func() { s.askToResend(ctx) })
 	}
 	timeout.Stop()
 	<-ctx.Done()
@@ -94,8 +97,8 @@ func (s *session) farewell(cause error) []byte {
 	if !ok {
 		return nil
 	}
-	// RFC 8538: after any other NOTIFICATION the router would keep the leak, as stale routes.
-	if _, ok := errors.AsType[prefixLimitError](cause); ok &&
+	// RFC 8538: after any other NOTIFICATION both sides would keep the routes, as stale ones.
+	if _, leak := errors.AsType[prefixLimitError](cause); (leak || fault.IsDeconfigured()) && s.opened() &&
 		s.flows[Inward].open.GracefulNotification && s.flows[Outward].open.GracefulNotification {
 		fault = fault.Hard()
 	}
@@ -119,6 +122,18 @@ func (f *flow) explain(ctx context.Context, err error) error {
 	case <-time.After(linger):
 	}
 	return err
+}
+
+// opened reports whether both OPENs have been read.
+func (s *session) opened() bool {
+	for _, f := range s.flows {
+		select {
+		case <-f.opened:
+		default:
+			return false
+		}
+	}
+	return true
 }
 
 func (s *session) awaitEstablished(ctx context.Context) bool {

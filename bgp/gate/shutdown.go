@@ -7,7 +7,7 @@ import "github.com/isthmus-gw/isthmus/bgp/internal/wire"
 func (g *Gate) Shutdown() {
 	g.Close()
 	var sessions []*session
-	for _, n := range g.neighbors {
+	for _, n := range g.all() {
 		sessions = append(sessions, n.connected()...)
 	}
 	// The router answers the end of one session with withdrawals to the others, so all go quiet first.
@@ -24,12 +24,5 @@ func (g *Gate) Shutdown() {
 }
 
 func (s *session) owesCease() bool {
-	for _, f := range s.flows {
-		select {
-		case <-f.opened:
-		default:
-			return false
-		}
-	}
-	return !s.flows[Inward].open.GracefulRestart || !s.flows[Outward].open.GracefulRestart
+	return s.opened() && (!s.flows[Inward].open.GracefulRestart || !s.flows[Outward].open.GracefulRestart)
 }

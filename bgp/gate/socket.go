@@ -25,33 +25,13 @@ type Protection struct {
 	MinTTL uint8
 }
 
-// listen opens a listener that knows each peer's password before the first SYN can arrive.
-func listen(ctx context.Context, addr netip.AddrPort, passwords map[netip.Addr]string) (net.Listener, error) {
-	config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, c syscall.RawConn) error {
-		return control(c, func(fd int) error {
-			for peer, password := range passwords {
-				if peer.Is4() == addr.Addr().Is4() {
-					if err := setPassword(fd, peer, password); err != nil {
-						return err
-					}
-				}
-			}
-			if err := unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_SAVE_SYN, 1); err != nil && !errors.Is(err, unix.ENOPROTOOPT) {
-				return fmt.Errorf("keep SYNs: %w", err)
-			}
-			// The SYN-ACK leaves before we know the neighbour, and one that uses GTSM must accept it.
-			return setTTL(fd, addr.Addr(), Protection{TTL: 255})
-		})
-	}}
-	config.SetMultipathTCP(false) // it has no TCP MD5
-	return config.Listen(ctx, network(addr.Addr()), addr.String())
-}
-
 func dial(ctx context.Context, from netip.Addr, to netip.AddrPort, p Protection) (net.Conn, error) {
 	dialer := net.Dialer{Timeout: dialTimeout, KeepAlive: -1, Control: func(_, _ string, c syscall.RawConn) error {
 		return control(c, func(fd int) error {
-			if err := setPassword(fd, to.Addr(), p.Password); err != nil {
-				return err
+			if p.Password != "" {
+				if err := setKey(fd, to.Addr(), p.Password); err != nil {
+					return err
+				}
 			}
 			return setTTL(fd, to.Addr(), p)
 		})
@@ -102,10 +82,8 @@ func control(c syscall.RawConn, set func(fd int) error) (err error) {
 	return err
 }
 
-func setPassword(fd int, peer netip.Addr, password string) error {
-	if password == "" {
-		return nil
-	}
+// setKey removes the peer's key if password is empty.
+func setKey(fd int, peer netip.Addr, password string) error {
 	if len(password) > MaxPasswordLen {
 		return fmt.Errorf("the TCP MD5 key for %s is longer than %d bytes", peer, MaxPasswordLen)
 	}

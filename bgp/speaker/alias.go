@@ -2,9 +2,11 @@ package speaker
 
 import (
 	"encoding/binary"
+	"maps"
 	"net/netip"
 	"regexp"
 	"slices"
+	"sync"
 )
 
 // Aliases lie in 127.192.0.0/10, away from the loopback addresses that people use.
@@ -13,31 +15,83 @@ const (
 	aliasCount = 1 << 22
 )
 
-// aliases maps neighbours to the loopback addresses under which GoBGP knows them, and back.
-type aliases struct{ of, real map[netip.Addr]netip.Addr }
+// peer is a neighbour, and the loopback address under which GoBGP knows it.
+type peer struct {
+	Neighbor
+	// place is the alias, counted from aliasBase.
+	place uint32
+}
 
-// assignAliases keeps the order of the real addresses, which break the last tie between two paths.
-// It spreads the aliases out, so that there is room for a neighbour between any two.
-func assignAliases(neighbors []Neighbor) aliases {
-	a := aliases{of: map[netip.Addr]netip.Addr{}, real: map[netip.Addr]netip.Addr{}}
-	sorted := slices.SortedFunc(slices.Values(neighbors), func(x, y Neighbor) int { return x.Address.Compare(y.Address) })
-	step := uint32(aliasCount / (len(sorted) + 1))
-	for i, n := range sorted {
-		var octets [4]byte
-		binary.BigEndian.PutUint32(octets[:], aliasBase+step*uint32(i+1))
-		alias := netip.AddrFrom4(octets)
-		a.of[n.Address], a.real[alias] = alias, n.Address
+func (p peer) alias() netip.Addr {
+	var octets [4]byte
+	binary.BigEndian.PutUint32(octets[:], aliasBase+p.place)
+	return netip.AddrFrom4(octets)
+}
+
+// peers are by their real addresses.
+type peers map[netip.Addr]peer
+
+// aliases knows for whom each alias stands or stood. None is given twice, so that a new peer can be
+// set up beside the one that it replaces.
+type aliases struct {
+	mu      sync.RWMutex
+	realFor map[netip.Addr]netip.Addr
+}
+
+// assign keeps the peers that have not changed. The others get aliases in the order of the real
+// addresses, which break the last tie between two paths, and spread out to leave room between them.
+func (a *aliases) assign(present peers, neighbors []Neighbor) peers {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.realFor == nil {
+		a.realFor = map[netip.Addr]netip.Addr{}
 	}
-	return a
+	next, low := peers{}, uint32(0)
+	var fresh []Neighbor
+	spreadTo := func(high uint32) {
+		step := (max(high, low) - low) / uint32(len(fresh)+1)
+		for i, n := range fresh {
+			p := peer{n, low + step*uint32(i+1)}
+			for p.place == 0 || a.realFor[p.alias()].IsValid() { // with no room left, the order must give way
+				p.place = (p.place + 1) % (aliasCount - 1)
+			}
+			next[n.Address], a.realFor[p.alias()] = p, n.Address
+		}
+		low, fresh = high, nil
+	}
+	for _, n := range slices.SortedFunc(slices.Values(neighbors), func(x, y Neighbor) int { return x.Address.Compare(y.Address) }) {
+		if p := present[n.Address]; p.Neighbor == n {
+			next[n.Address] = p
+			spreadTo(p.place)
+		} else {
+			fresh = append(fresh, n)
+		}
+	}
+	spreadTo(aliasCount - 1)
+	return next
+}
+
+// without returns the peers that others lacks.
+func (all peers) without(others peers) peers {
+	rest := maps.Clone(all)
+	maps.DeleteFunc(rest, func(address netip.Addr, p peer) bool { return others[address] == p })
+	return rest
+}
+
+// resolve returns the zero Addr for what is no alias.
+func (a *aliases) resolve(alias netip.Addr) netip.Addr {
+	a.mu.RLock()
+	defer a.mu.RUnlock()
+	return a.realFor[alias]
 }
 
 var loopbackPattern = regexp.MustCompile(`\b127(\.\d{1,3}){3}\b`)
 
 // hide replaces each alias in text with the address that it stands for.
-func (a aliases) hide(text string) string {
+func (a *aliases) hide(text string) string {
 	return loopbackPattern.ReplaceAllStringFunc(text, func(match string) string {
 		alias, _ := netip.ParseAddr(match)
-		if neighbor, ok := a.real[alias]; ok {
+		if neighbor := a.resolve(alias); neighbor.IsValid() {
 			return neighbor.String()
 		}
 		return match

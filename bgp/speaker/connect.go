@@ -2,6 +2,7 @@ package speaker
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -19,30 +20,57 @@ const (
 )
 
 // Connect adds the neighbours, which GoBGP then reaches through g.
-//
-// GoBGP listens before it has their MD5 keys, and anybody may have connected meanwhile. So they stay
-// disabled until it has turned away all that came before.
 func (s *Speaker) Connect(ctx context.Context, g *gate.Gate) error {
+	if err := s.addDisabled(ctx, s.peers, g.ViaPort); err != nil {
+		return err
+	}
+	s.config.Restarting = false // a neighbour that comes later holds no route of an earlier run
+	return s.enable(ctx, s.peers)
+}
+
+// addDisabled adds all of the peers or none. GoBGP listens before it has their MD5 keys, and anybody may
+// have connected meanwhile. So they stay disabled until it has turned away all that came before.
+func (s *Speaker) addDisabled(ctx context.Context, all peers, viaPort func(netip.Addr) uint16) (err error) {
+	if len(all) == 0 {
+		return nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	for _, n := range s.config.Neighbors {
-		if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: s.disabledPeer(n, g.ViaPort(n.Address))}); err != nil {
-			return fmt.Errorf("add neighbour %s: %s", n.Address, s.aliases.hide(err.Error()))
+	added := peers{}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, s.remove(ctx, added))
 		}
-		if s.keyRefused.Load() {
+	}()
+	for address, p := range all {
+		if err := s.server.AddPeer(ctx, &api.AddPeerRequest{Peer: s.disabledPeer(p, viaPort(address))}); err != nil {
+			return s.failed("add", p, err)
+		}
+		if added[address] = p; s.keyRefused.Swap(false) {
 			return fmt.Errorf("add neighbour %s: the kernel refused the TCP MD5 key of its inside leg; "+
-				"it needs CONFIG_TCP_MD5SIG, and for many neighbours a larger net.core.optmem_max", n.Address)
+				"it needs CONFIG_TCP_MD5SIG, and for many neighbours a larger net.core.optmem_max", address)
 		}
 	}
 	if err := s.drainListener(ctx); err != nil {
 		return fmt.Errorf("reach the BGP speaker: %w", err)
 	}
-	for _, n := range s.config.Neighbors {
-		if err := s.server.EnablePeer(ctx, &api.EnablePeerRequest{Address: s.aliases.of[n.Address].String()}); err != nil {
-			return fmt.Errorf("enable neighbour %s: %s", n.Address, s.aliases.hide(err.Error()))
+	return nil
+}
+
+func (s *Speaker) enable(ctx context.Context, all peers) error {
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
+	defer cancel()
+	for _, p := range all {
+		if err := s.server.EnablePeer(ctx, &api.EnablePeerRequest{Address: p.alias().String()}); err != nil {
+			return s.failed("enable", p, err)
 		}
 	}
-	return s.awaitEnabled(ctx)
+	for _, p := range all {
+		if err := s.awaitEnabled(ctx, p); err != nil {
+			return s.failed("enable", p, err)
+		}
+	}
+	return nil
 }
 
 // drainListener joins the listener's queue as a stranger, and waits to be turned away.
@@ -60,15 +88,15 @@ func (s *Speaker) drainListener(ctx context.Context) error {
 }
 
 // awaitEnabled polls, since EnablePeer only asks. A neighbour that came too early might not dial again for minutes.
-func (s *Speaker) awaitEnabled(ctx context.Context) error {
-	for {
-		enabled := true
-		err := s.server.ListPeer(ctx, &api.ListPeerRequest{}, func(p *api.Peer) {
-			enabled = enabled && p.GetState().GetAdminState() == api.PeerState_ADMIN_STATE_UP
+func (s *Speaker) awaitEnabled(ctx context.Context, p peer) error {
+	for ; ctx.Err() == nil; time.Sleep(enablePoll) {
+		enabled := false
+		err := s.server.ListPeer(ctx, &api.ListPeerRequest{Address: p.alias().String()}, func(found *api.Peer) {
+			enabled = found.GetState().GetAdminState() == api.PeerState_ADMIN_STATE_UP
 		})
 		if err != nil || enabled {
 			return err
 		}
-		time.Sleep(enablePoll)
 	}
+	return ctx.Err()
 }

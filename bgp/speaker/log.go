@@ -10,7 +10,7 @@ import (
 // reports each session's life, and GoBGP would tell of an inside leg that the operator never set up.
 type logHandler struct {
 	next    slog.Handler
-	aliases aliases
+	aliases *aliases
 	// keyRefused is set if the kernel refuses an MD5 key, of which GoBGP only warns.
 	keyRefused *atomic.Bool
 }

@@ -21,7 +21,9 @@ type Neighbor struct {
 	Address    netip.Addr
 	ASN        uint32
 	IPv4, IPv6 bool
-	HoldTime   time.Duration
+	// Passive must be as at the gate, so that a change to it sets the neighbour up anew.
+	Passive  bool
+	HoldTime time.Duration
 	// RestartTime, unless 0, turns graceful restart on.
 	RestartTime          time.Duration
 	RouteReflectorClient bool
@@ -29,9 +31,9 @@ type Neighbor struct {
 }
 
 // disabledPeer describes n to GoBGP, which dials it at port unless that is 0.
-func (s *Speaker) disabledPeer(n Neighbor, port uint16) *api.Peer {
+func (s *Speaker) disabledPeer(n peer, port uint16) *api.Peer {
 	p := &api.Peer{
-		Conf:      &api.PeerConf{NeighborAddress: s.aliases.of[n.Address].String(), PeerAsn: n.ASN, AuthPassword: s.password, AdminDown: true},
+		Conf:      &api.PeerConf{NeighborAddress: n.alias().String(), PeerAsn: n.ASN, AuthPassword: s.password, AdminDown: true},
 		Transport: &api.Transport{LocalAddress: loopback.String(), PassiveMode: port == 0, RemotePort: uint32(port)},
 		Timers: &api.Timers{Config: &api.TimersConfig{
 			ConnectRetry: seconds(insideRetry), HoldTime: seconds(n.HoldTime), KeepaliveInterval: seconds(n.HoldTime / 3),

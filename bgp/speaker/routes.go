@@ -89,7 +89,7 @@ func (s *Speaker) listPaths(prefix netip.Prefix) (paths []Path, err error) {
 		Prefixes: []*apiutil.LookupPrefix{{Prefix: prefix.String(), LookupOption: apiutil.LOOKUP_EXACT}},
 	}, func(_ bgp.NLRI, candidates []*apiutil.Path) {
 		for _, c := range candidates {
-			p := Path{Neighbor: s.aliases.real[c.PeerAddress], PathID: c.RemoteID, LocalPref: defaultLocalPref, Best: c.Best, Stale: c.Stale}
+			p := Path{Neighbor: s.aliases.resolve(c.PeerAddress), PathID: c.RemoteID, LocalPref: defaultLocalPref, Best: c.Best, Stale: c.Stale}
 			for _, attr := range c.Attrs {
 				if preference, ok := attr.(*bgp.PathAttributeLocalPref); ok {
 					p.LocalPref = preference.Value

@@ -46,6 +46,8 @@ type Speaker struct {
 	server  *server.BgpServer
 	port    uint16
 	aliases aliases
+	// peers belongs to whoever starts the speaker and changes its neighbours.
+	peers peers
 	// password keeps other local users from passing for a neighbour, or for GoBGP.
 	password   string
 	keyRefused atomic.Bool
@@ -56,8 +58,9 @@ type Speaker struct {
 
 // Start starts GoBGP with no neighbours. Stop must follow.
 func Start(ctx context.Context, config Config) (*Speaker, error) {
-	s := &Speaker{config: config, aliases: assignAliases(config.Neighbors), password: rand.Text(), abandoned: make(chan struct{})}
-	s.server = server.NewBgpServer(server.LoggerOption(slog.New(logHandler{config.Log.Handler(), s.aliases, &s.keyRefused}), new(slog.LevelVar)))
+	s := &Speaker{config: config, password: rand.Text(), abandoned: make(chan struct{})}
+	s.peers = s.aliases.assign(nil, config.Neighbors)
+	s.server = server.NewBgpServer(server.LoggerOption(slog.New(logHandler{config.Log.Handler(), &s.aliases, &s.keyRefused}), new(slog.LevelVar)))
 	go s.server.Serve()
 	var err error
 	for range portAttempts {
@@ -88,8 +91,10 @@ func (s *Speaker) listen(ctx context.Context) error {
 }
 
 // Inside returns the inside leg that the gate must use for a neighbour.
-func (s *Speaker) Inside(neighbor netip.Addr) gate.Inside {
-	return gate.Inside{Router: netip.AddrPortFrom(loopback, s.port), Via: s.aliases.of[neighbor], Password: s.password}
+func (s *Speaker) Inside(neighbor netip.Addr) gate.Inside { return s.inside(s.peers[neighbor]) }
+
+func (s *Speaker) inside(p peer) gate.Inside {
+	return gate.Inside{Router: netip.AddrPortFrom(loopback, s.port), Via: p.alias(), Password: s.password}
 }
 
 // Stop ends GoBGP, with a Cease on any session that is left. For a graceful restart, shut the gate down first.

@@ -32,7 +32,9 @@ func TestNobodyHangsOnABusySpeaker(t *testing.T) {
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	defer close(j.release)
-	wg.Go(func() { _ = s.server.AddPeer(t.Context(), &api.AddPeerRequest{Peer: s.disabledPeer(neighbor, 0)}) })
+	wg.Go(func() {
+		_ = s.server.AddPeer(t.Context(), &api.AddPeerRequest{Peer: s.disabledPeer(s.peers[neighbor.Address], 0)})
+	})
 	<-j.reached
 
 	own := []netip.Prefix{prefix("203.0.113.0/24")}

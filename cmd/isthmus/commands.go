@@ -7,6 +7,7 @@ func commands() []*cobra.Command {
 		newInitCommand(),
 		newRunCommand(),
 		newCheckCommand(),
+		newReloadCommand(),
 		newStatusCommand(),
 		newExplainCommand(),
 		newRoutesCommand(),

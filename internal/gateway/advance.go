@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/isthmus-gw/isthmus/bgp/speaker"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -90,7 +89,5 @@ func (b *bgpSide) originate(changes []oa.Change) {
 			remove = append(remove, c.Prefix)
 		}
 	}
-	if err := errors.Join(b.speaker.Originate(add), b.speaker.Withdraw(remove)); err != nil && !errors.Is(err, speaker.ErrBusy) {
-		b.log.Error("the speaker refused a change to our own routes", "error", err)
-	}
+	b.checkSpeaker(errors.Join(b.speaker.Originate(add), b.speaker.Withdraw(remove)))
 }

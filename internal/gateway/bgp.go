@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 
 	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
@@ -16,7 +17,7 @@ import (
 // bgpSide is the gate, the speaker behind it, and the judge between them.
 type bgpSide struct {
 	*judge
-	config   *config.BGP
+	config   atomic.Pointer[config.BGP]
 	log      *slog.Logger
 	gate     *gate.Gate
 	speaker  *speaker.Speaker
@@ -33,7 +34,8 @@ func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, log
 	if err != nil {
 		return nil, err
 	}
-	b := &bgpSide{config: c.BGP, log: log, originated: map[netip.Prefix]bool{}, wake: make(chan struct{}, 1)}
+	b := &bgpSide{log: log, originated: map[netip.Prefix]bool{}, wake: make(chan struct{}, 1)}
+	b.config.Store(c.BGP)
 	b.judge = newJudge(c, f.keys, stored, oa.NewJournal(db.SaveOA), b.wakeUp, log)
 	if b.speaker, err = speaker.Start(ctx, speakerConfig(c, db.Existed, log)); err != nil {
 		return nil, err
@@ -56,39 +58,50 @@ func speakerConfig(c *config.Config, restarting bool, log *slog.Logger) speaker.
 	s := speaker.Config{
 		ASN: uint32(c.ASN), RouterID: c.RouterID, ClusterID: c.BGP.ClusterID,
 		LocalPref: map[uint8]uint32{}, OriginStates: c.BGP.TagROV, Restarting: restarting, Log: log,
+		Neighbors: speakerNeighbors(c.BGP),
 	}
 	for verdict, preference := range map[oa.Verdict]uint32{oa.Grace: c.BGP.GraceLocalPref, oa.Strong: c.BGP.StrongLocalPref} {
 		if preference != 0 && !c.BGP.Observe { // an observer must not move traffic
 			s.LocalPref[uint8(verdict)] = preference
 		}
 	}
-	for _, n := range c.BGP.Neighbors {
-		if n.Inside.InLine {
-			continue
-		}
-		s.Neighbors = append(s.Neighbors, speaker.Neighbor{
-			Address: n.Address.Addr(), ASN: n.ASN, IPv4: n.IPv4, IPv6: n.IPv6,
-			HoldTime: n.HoldTime, RestartTime: n.RestartTime,
-			RouteReflectorClient: n.RouteReflectorClient, AddPathReceive: n.AddPathReceive,
-		})
-	}
 	return s
 }
 
+func speakerNeighbors(c *config.BGP) (embedded []speaker.Neighbor) {
+	for _, n := range c.Neighbors {
+		if !n.Inside.InLine {
+			embedded = append(embedded, speaker.Neighbor{
+				Address: n.Address.Addr(), ASN: n.ASN, IPv4: n.IPv4, IPv6: n.IPv6, Passive: n.Passive,
+				HoldTime: n.HoldTime, RestartTime: n.RestartTime,
+				RouteReflectorClient: n.RouteReflectorClient, AddPathReceive: n.AddPathReceive,
+			})
+		}
+	}
+	return embedded
+}
+
 func (b *bgpSide) gateConfig(c *config.Config, f *files) gate.Config {
-	g := gate.Config{
+	return gate.Config{
 		ASN: uint32(c.ASN), RouterID: c.RouterID, ClusterID: c.BGP.ClusterID, Listen: c.BGP.Listen,
+		Neighbors:       gateNeighbors(c.BGP, f, b.speaker.Inside),
 		AttestationCode: c.OA.TypeCode, Judge: b.judge, Log: throttled(b.log),
 	}
-	for _, n := range c.BGP.Neighbors {
+}
+
+func gateNeighbors(c *config.BGP, f *files, embedded func(netip.Addr) gate.Inside) (all []gate.Neighbor) {
+	for _, n := range c.Neighbors {
 		keys := f.passwords[n.Address.Addr()]
 		if n.Password, n.Inside.Password = keys.outside, keys.inside; !n.Inside.InLine {
-			n.Inside = b.speaker.Inside(n.Address.Addr())
+			n.Inside = embedded(n.Address.Addr())
 		}
-		g.Neighbors = append(g.Neighbors, n.Neighbor)
+		all = append(all, n.Neighbor)
 	}
-	return g
+	return all
 }
+
+// neighbors returns those of the config in force, which must not be modified.
+func (b *bgpSide) neighbors() []config.Neighbor { return b.config.Load().Neighbors }
 
 // hangUp is the first step of a stop, since those that follow may be waiting for a busy speaker.
 func (b *bgpSide) hangUp() {

@@ -19,6 +19,7 @@ var (
 func (g *Gateway) controlHandler() http.Handler {
 	mux := http.NewServeMux()
 	api.GetStatus.Handle(mux, func(api.Empty) (api.Status, error) { return g.Status(), nil })
+	api.Reload.Handle(mux, g.reload)
 	api.Explain.Handle(mux, g.explain)
 	api.Routes.Handle(mux, needsBGP(g, (*bgpSide).routes))
 	api.Held.Handle(mux, needsBGP(g, (*bgpSide).held))

@@ -1,17 +1,14 @@
 package gateway
 
 import (
-	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"maps"
 	"net/netip"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/isthmus-gw/isthmus/internal/config"
@@ -92,15 +89,6 @@ func (f *files) warn(log *slog.Logger) {
 	for _, warning := range f.warnings {
 		log.Warn("config: " + warning)
 	}
-}
-
-// sameCredentials compares the files that a reload cannot take up.
-func (f *files) sameCredentials(other *files) bool {
-	sameChain := func(a, b tls.Certificate) bool { return slices.EqualFunc(a.Certificate, b.Certificate, bytes.Equal) }
-	return maps.Equal(f.passwords, other.passwords) && f.tls.RootCAs.Equal(other.tls.RootCAs) &&
-		slices.EqualFunc(f.tls.Certificates, other.tls.Certificates, sameChain) &&
-		slices.EqualFunc(f.roots, other.roots, (*x509.Certificate).Equal) &&
-		slices.EqualFunc(f.tals, other.tals, func(a, b *object.TAL) bool { return bytes.Equal(a.Marshal(), b.Marshal()) })
 }
 
 // use reads the file at path, if there is one, and gives it to parse.

@@ -37,10 +37,13 @@ type Gateway struct {
 	stop []func()
 
 	// mu orders changes of phase.
-	mu           sync.Mutex
-	data         atomic.Pointer[rpkiData]
-	reloadError  atomic.Pointer[string]
-	needsRestart atomic.Bool
+	mu          sync.Mutex
+	data        atomic.Pointer[rpkiData]
+	reloadError atomic.Pointer[string]
+
+	// reloading is held for the whole of a reload, and guards stopping.
+	reloading sync.Mutex
+	stopping  bool
 }
 
 // rpkiData is what routes are judged against.
@@ -112,6 +115,7 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (_ *Gateway,
 		}
 	}))
 	g.onStop(g.servers.serve(g))
+	g.onStop(g.endReloads)
 	if g.bgp != nil {
 		g.onStop(g.bgp.hangUp)
 	}

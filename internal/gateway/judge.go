@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"net/netip"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -20,14 +21,29 @@ type judge struct {
 	journal         *oa.Journal
 	paths           *pathVerifier
 	observe, tagROV bool
-	// logs has a throttled logger for each neighbour, and one under the zero Addr for the rest.
-	logs map[netip.Addr]*slog.Logger
+	logs            *neighborLogs
 
 	// waiting is set while routes wait for RPKI data. failOpen lets them pass when there is none.
 	waiting, failOpen atomic.Bool
 	writeErrors       atomic.Uint64
 	writeFailing      atomic.Bool
 	lastFailure       atomic.Pointer[time.Time]
+}
+
+// neighborLogs has a throttled logger for each neighbour, and a plain one for the rest.
+type neighborLogs struct {
+	plain     *slog.Logger
+	mu        sync.Mutex
+	byAddress map[netip.Addr]*slog.Logger
+}
+
+func (l *neighborLogs) of(neighbor netip.Addr) *slog.Logger {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.byAddress[neighbor] == nil {
+		l.byAddress[neighbor] = l.plain.With("neighbor", neighbor)
+	}
+	return l.byAddress[neighbor]
 }
 
 func newJudge(c *config.Config, keys oa.Keys, stored oa.Records, journal *oa.Journal, wake func(), log *slog.Logger) *judge {
@@ -39,10 +55,7 @@ func newJudge(c *config.Config, keys oa.Keys, stored oa.Records, journal *oa.Jou
 			MinChange: c.OA.MinChange, RolloverWait: c.OA.RolloverWait, Journal: journal, Wake: wake, Log: log,
 		}, stored, time.Now()),
 		journal: journal, paths: newPathVerifier(c.BGP), observe: c.BGP.Observe, tagROV: c.BGP.TagROV,
-		logs: map[netip.Addr]*slog.Logger{{}: throttled(log)},
-	}
-	for _, n := range c.BGP.Neighbors {
-		j.logs[n.Address.Addr()] = throttled(log.With("neighbor", n.Address.Addr()))
+		logs: &neighborLogs{plain: throttled(log), byAddress: map[netip.Addr]*slog.Logger{}},
 	}
 	j.waiting.Store(true)
 	return j
@@ -92,7 +105,7 @@ func (j *judge) Received(r gate.Route, was gate.Verdict) gate.Verdict {
 		j.report(r, found)
 	}
 	if all.path == rpki.PathInvalid && before.path != rpki.PathInvalid {
-		j.logs[r.Neighbor].Info("path ruled out by ASPA", "prefix", r.Prefix, "path", r.Path.String(),
+		j.logs.of(r.Neighbor).Info("path ruled out by ASPA", "prefix", r.Prefix, "path", r.Path.String(),
 			"reason", reasonASPA, "cause", j.paths.cause(r), "dropped", v.Action == gate.Refuse)
 	}
 	return v
@@ -100,7 +113,7 @@ func (j *judge) Received(r gate.Route, was gate.Verdict) gate.Verdict {
 
 func (j *judge) report(r gate.Route, found oa.Judgement) {
 	say := func(level slog.Level, message, reason string) {
-		j.logs[r.Neighbor].LogAttrs(context.Background(), level, message, slog.Any("prefix", r.Prefix),
+		j.logs.of(r.Neighbor).LogAttrs(context.Background(), level, message, slog.Any("prefix", r.Prefix),
 			slog.Any("origin", rpki.ASN(r.Origin)), slog.String("rov", found.State.String()), slog.String("reason", reason))
 	}
 	if found.Check.Failed() {
@@ -149,7 +162,7 @@ func (j *judge) commit() error {
 	if err != nil {
 		j.lastFailure.Store(new(time.Now()))
 		j.writeErrors.Add(1)
-		j.logs[netip.Addr{}].Error("cannot write the state database", "error", err)
+		j.logs.plain.Error("cannot write the state database", "error", err)
 	}
 	j.writeFailing.Store(err != nil)
 	return err

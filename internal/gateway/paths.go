@@ -14,22 +14,35 @@ const reasonASPA = "aspa-invalid"
 
 // pathVerifier verifies the paths of the neighbours that have a role.
 type pathVerifier struct {
-	// from has, for each such neighbour, a Path with no AS yet.
-	from map[netip.Addr]rpki.Path
-	drop bool
+	policy atomic.Pointer[pathPolicy]
 	// table is the newest that was not nil: a route whose origin was judged just before the data
 	// expired must not get by with its path unchecked.
 	table atomic.Pointer[rpki.Table]
 }
 
+type pathPolicy struct {
+	// from has, for each neighbour, a Path with no AS yet. Its Role may be empty.
+	from          map[netip.Addr]rpki.Path
+	anyRole, drop bool
+}
+
 func newPathVerifier(c *config.BGP) *pathVerifier {
-	v := &pathVerifier{from: map[netip.Addr]rpki.Path{}, drop: c.DropASPAInvalid && !c.Observe}
-	for _, n := range c.Neighbors {
-		if n.Role != "" {
-			v.from[n.Address.Addr()] = rpki.Path{Role: n.Role, Neighbor: rpki.ASN(n.ASN)}
-		}
-	}
+	v := new(pathVerifier)
+	v.policy.Store(new(pathPolicy))
+	v.configure(c)
 	return v
+}
+
+// configure reports whether the routes that are already here may now get another answer.
+func (v *pathVerifier) configure(c *config.BGP) (changed bool) {
+	before, p := v.policy.Load(), &pathPolicy{from: map[netip.Addr]rpki.Path{}, drop: c.DropASPAInvalid && !c.Observe}
+	for _, n := range c.Neighbors {
+		p.from[n.Address.Addr()] = rpki.Path{Role: n.Role, Neighbor: rpki.ASN(n.ASN)}
+		was, known := before.from[n.Address.Addr()]
+		p.anyRole, changed = p.anyRole || n.Role != "", changed || known && was.Role != n.Role
+	}
+	v.policy.Store(p)
+	return changed || p.drop != before.drop
 }
 
 // update installs new data, and returns the ASes whose ASPAs it changes. When data comes or goes
@@ -39,16 +52,16 @@ func (v *pathVerifier) update(table *rpki.Table) (changed []uint32) {
 		return nil
 	}
 	previous := v.table.Swap(table)
-	if len(v.from) == 0 || previous == nil {
+	if !v.policy.Load().anyRole || previous == nil {
 		return nil
 	}
 	return plainASNs(rpki.Diff(previous, table).ASPAs)
 }
 
 func (v *pathVerifier) verify(r gate.Route) rpki.PathState {
-	path, hasRole := v.from[r.Neighbor]
+	path := v.policy.Load().from[r.Neighbor]
 	table := v.table.Load()
-	if !hasRole || table == nil {
+	if path.Role == "" || table == nil {
 		return rpki.PathUnchecked
 	}
 	var room [32]rpki.ASN // spares all but freak paths an allocation
@@ -58,7 +71,10 @@ func (v *pathVerifier) verify(r gate.Route) rpki.PathState {
 
 // cause says why the path of a verified route is Invalid or Unknown.
 func (v *pathVerifier) cause(r gate.Route) string {
-	path := v.from[r.Neighbor]
+	path := v.policy.Load().from[r.Neighbor]
+	if path.Role == "" { // a reload has just taken it away
+		return ""
+	}
 	path.ASNs, path.HasSet = gate.AppendASNs([]rpki.ASN(nil), r.Path)
 	return v.table.Load().ExplainPath(path)
 }
@@ -88,7 +104,7 @@ func (j *judge) refusal(f finding) string {
 	switch {
 	case f.Rule.Verdict() == oa.Rejected && !j.observe:
 		return f.Rule.String()
-	case f.path == rpki.PathInvalid && j.paths.drop:
+	case f.path == rpki.PathInvalid && j.paths.policy.Load().drop:
 		return reasonASPA
 	}
 	return ""

@@ -49,21 +49,20 @@ func TestABadReloadChangesNothing(t *testing.T) {
 
 func TestAReloadSaysWhatNeedsARestart(t *testing.T) {
 	s := newSite(t)
-	s.write("md5", "old")
-	c := setup{bgp: originating, neighbors: []neighbor{up.with(keys{"password_file": `"md5"`, "export": `["10.0.0.0/8 le 24"]`})}}
-	s.run(c)
-	needsRestart := func() bool {
-		s.gateway.Reload()
-		return hasLine(s.status().Alerts, "only at a restart")
+	s.run(setup{})
+	for what, c := range map[string]setup{
+		"asn":                      {top: keys{"asn": "65009"}},
+		"to router_id takes":       {top: keys{"router_id": `"10.9.9.9"`}},
+		"[rpki]":                   {rpki: keys{"without_data": `"hold"`}},
+		"[oa] other than its keys": {oa: keys{"strict": "true"}},
+		"bgp.listen, bgp.tag_rov":  {bgp: keys{"listen": "", "tag_rov": "true"}},
+	} {
+		s.configure(c)
+		s.expectRefusal(what)
+		s.expectLine(s.status().Alerts, what, "only at a restart")
 	}
-	equal(t, "unchanged", needsRestart(), false)
-	s.configure(setup{bgp: keys{"originate": list(own4, own6)}, neighbors: c.neighbors})
-	equal(t, "a new prefix", needsRestart(), true)
-	equal(t, "the new prefix is ours", s.explain(own6).Own != nil, false)
-	s.configure(c)
-	equal(t, "changed back", needsRestart(), false)
-	s.write("md5", "new")
-	equal(t, "a new password", needsRestart(), true)
+	s.reload(setup{})
+	equal(t, "alerts once changed back", len(s.status().Alerts), 0)
 }
 
 func TestAReloadWarnsOfAKeyThatAllCanRead(t *testing.T) {

@@ -26,7 +26,7 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 	if q.Limit > 0 {
 		limit = min(limit, q.Limit)
 	}
-	neighbors := slices.DeleteFunc(slices.Clone(b.config.Neighbors), func(n config.Neighbor) bool {
+	neighbors := slices.DeleteFunc(slices.Clone(b.neighbors()), func(n config.Neighbor) bool {
 		return q.Neighbor.IsValid() && n.Address.Addr() != q.Neighbor
 	})
 	if q.Neighbor.IsValid() && len(neighbors) == 0 {
@@ -96,7 +96,7 @@ func describeRoute(e gate.Entry, d gate.Direction) api.Route {
 
 // exactly returns every neighbour's routes for one prefix.
 func (b *bgpSide) exactly(prefix netip.Prefix, d gate.Direction) (entries []gate.Entry) {
-	for _, n := range b.config.Neighbors {
+	for _, n := range b.neighbors() {
 		for e := range b.gate.Routes(n.Address.Addr(), d, prefix) {
 			if e.Prefix != prefix { // it comes before those within it
 				break

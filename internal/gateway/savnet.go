@@ -38,8 +38,8 @@ func (g *Gateway) selectPeers(api.Empty) (savnet.Selection, error) {
 // rank adds the paths of all accepted routes. A neighbour with no role is taken for a provider, whose
 // procedure gives no false alarm.
 func (b *bgpSide) rank(ranking *savnet.Ranking) {
-	for _, n := range b.config.Neighbors {
-		path := b.paths.from[n.Address.Addr()]
+	for _, n := range b.neighbors() {
+		path := b.paths.policy.Load().from[n.Address.Addr()]
 		path.Role = cmp.Or(path.Role, rpki.RoleProvider)
 		for _, use := range b.gate.AcceptedPaths(n.Address.Addr()) {
 			if path.ASNs, path.HasSet = gate.AppendASNs(path.ASNs[:0], use.Path); len(path.ASNs) > 0 {

@@ -100,7 +100,8 @@ func loadFeed(b *testing.B, table *rpki.Table, feed []byte) *bgpSide {
 	}}
 	c := &config.Config{ASN: benchLocal, BGP: &config.BGP{Neighbors: []config.Neighbor{n}}}
 	journal := oa.NewJournal(func(oa.Records) error { return nil })
-	side := &bgpSide{config: c.BGP, judge: newJudge(c, oa.Keys{}, oa.Records{}, journal, func() {}, log)}
+	side := &bgpSide{judge: newJudge(c, oa.Keys{}, oa.Records{}, journal, func() {}, log)}
+	side.config.Store(c.BGP)
 	side.paths.update(table)
 	side.verifier.Update(table, time.Now())
 	side.gate, err = gate.New(b.Context(), gate.Config{

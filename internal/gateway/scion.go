@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"reflect"
@@ -19,8 +20,10 @@ import (
 
 // scionSide is the SCION control service. Once it has started, no fault of its own ends the gateway.
 type scionSide struct {
-	*control.Service
-	config control.Config
+	current atomic.Pointer[control.Service]
+	// handovers has run replace the service.
+	handovers chan handover
+	config    control.Config
 	// failure is set once the service has stopped by itself.
 	failure atomic.Pointer[error]
 }
@@ -39,14 +42,50 @@ func openSCION(c control.Config, db *state.DB, log *slog.Logger) (*scionSide, er
 	for _, warning := range idlePolicies(c.Policies, service.Topology()) {
 		log.Warn("config: " + warning)
 	}
-	return &scionSide{Service: service, config: c}, nil
+	s := &scionSide{config: c, handovers: make(chan handover)}
+	s.current.Store(service)
+	return s, nil
+}
+
+// service returns the control service, which a reload may replace. Its stores stay the same.
+func (s *scionSide) service() *control.Service { return s.current.Load() }
+
+// handover is a successor, and the channel that is closed once it serves or has failed to.
+type handover struct {
+	to   *control.Successor
+	done chan struct{}
 }
 
 func (s *scionSide) run(ctx context.Context) {
-	if err := s.Run(ctx); err != nil && ctx.Err() == nil {
-		s.failure.Store(&err)
-		s.config.Log.Error("the SCION control service has stopped", "error", err)
+	stop := background(ctx, s.serve)
+	for {
+		select {
+		case <-ctx.Done():
+			stop()
+			return
+		case h := <-s.handovers:
+			stop()
+			if next, err := h.to.TakeOver(); err != nil {
+				s.fail(err)
+			} else {
+				s.current.Store(next)
+				s.failure.Store(nil)
+				stop = background(ctx, s.serve)
+			}
+			close(h.done)
+		}
 	}
+}
+
+func (s *scionSide) serve(ctx context.Context) {
+	if err := s.service().Run(ctx); err != nil && ctx.Err() == nil {
+		s.fail(err)
+	}
+}
+
+func (s *scionSide) fail(err error) {
+	s.failure.Store(&err)
+	s.config.Log.Error("the SCION control service has stopped", "error", err)
 }
 
 func checkSCION(c control.Config) (warnings []string, _ error) {
@@ -80,20 +119,26 @@ func idlePolicies(p beacon.Policies, t *topology.Topology) (warnings []string) {
 	return warnings
 }
 
-// topologyChanged reports whether topology.json differs from the one in use. s may be nil.
-func (s *scionSide) topologyChanged() (bool, error) {
-	if s == nil {
-		return false, nil
+func (s *scionSide) prepare() (step, error) {
+	next, err := s.service().Successor()
+	if errors.Is(err, control.ErrNeedsRestart) {
+		return step{}, fmt.Errorf("%w: %w", needsRestart("scion.config_dir"), err)
+	} else if err != nil {
+		return step{}, fmt.Errorf("scion: %w", err)
 	}
-	dir, err := topology.Load(s.config.Dir)
-	if err != nil {
-		return false, fmt.Errorf("scion: %w", err)
-	}
-	return !reflect.DeepEqual(dir.Topology, s.Topology()), nil
+	return step{apply: func(done *api.Reloaded) {
+		if next != nil {
+			h := handover{next, make(chan struct{})}
+			s.handovers <- h
+			<-h.done
+			note(done, "%s taken up", "topology.json")
+		}
+		s.service().Reload()
+	}}, nil
 }
 
 func (s *scionSide) addStatus(to *api.Status) {
-	status := &api.SCIONStatus{Status: s.Status()}
+	status := &api.SCIONStatus{Status: s.service().Status()}
 	switch c, failure := status.Certificate, s.failure.Load(); {
 	case failure != nil:
 		status.Lacks = "a running control service"

@@ -38,12 +38,12 @@ func needsSCION[Request, Response any](g *Gateway, serve func(*scionSide, Reques
 
 func (s *scionSide) beacons(request api.BeaconsRequest) (api.BeaconList, error) {
 	list := api.BeaconList{Beacons: []api.Beacon{}}
-	for _, held := range s.Beacons().All(time.Now()) {
+	for _, held := range s.service().Beacons().All(time.Now()) {
 		if !segment.Matches(request.Origin, held.First()) {
 			continue
 		}
 		b := api.Beacon{Segment: describeSegment("", held.Segment)}
-		b.Hops = append(b.Hops, api.Hop{IA: s.Topology().IA, Ingress: held.Ingress.ID})
+		b.Hops = append(b.Hops, api.Hop{IA: s.service().Topology().IA, Ingress: held.Ingress.ID})
 		for _, usage := range held.Usages {
 			b.Usages = append(b.Usages, usage.String())
 		}
@@ -61,7 +61,7 @@ func (s *scionSide) segments(request api.SegmentsRequest) (api.SegmentList, erro
 		return list, api.BadRequest(fmt.Errorf("a segment's type is up, core or down, not %q", request.Type))
 	}
 	for _, t := range types {
-		for _, held := range s.Segments().Get(t, request.First, request.Last, time.Now()) {
+		for _, held := range s.service().Segments().Get(t, request.First, request.Last, time.Now()) {
 			list.Segments = append(list.Segments, describeSegment(t.String(), held.Segment))
 		}
 	}
@@ -82,7 +82,7 @@ func describeSegment(typ string, s *segment.Segment) api.Segment {
 }
 
 func (s *scionSide) paths(request api.PathsRequest) (list api.PathList, _ error) {
-	paths, err := s.Paths(context.Background(), request.Destination) // a lookup bounds its own time
+	paths, err := s.service().Paths(context.Background(), request.Destination) // a lookup bounds its own time
 	if pki.ReasonOf(err) == lookup.ReasonBadRequest {
 		return list, api.BadRequest(err)
 	} else if err != nil {
@@ -100,7 +100,7 @@ func (s *scionSide) paths(request api.PathsRequest) (list api.PathList, _ error)
 }
 
 func (s *scionSide) trust(api.Empty) (api.TrustList, error) {
-	list, store, now := api.TrustList{TRCs: []api.TRC{}, Chains: []api.Chain{}}, s.Trust(), time.Now()
+	list, store, now := api.TrustList{TRCs: []api.TRC{}, Chains: []api.Chain{}}, s.service().Trust(), time.Now()
 	for _, isd := range store.ISDs() {
 		history := store.History(isd)
 		anchors, _ := history.Anchors(now) // if it fails, none is active

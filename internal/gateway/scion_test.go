@@ -29,11 +29,11 @@ type scionSite struct {
 	core, leaf scionnet.Instance
 }
 
-func newSCIONSite(t *testing.T, validity pki.Validity, more string) scionSite {
+func newSCIONSite(t *testing.T, validity pki.Validity, more string, links ...scionnet.Link) scionSite {
 	s := newSite(t)
 	n, err := scionnet.Layout(filepath.Join(s.dir, "net"), scionnet.Spec{
 		ASes:     []scionnet.AS{{IA: coreAS, Core: true}, {IA: leafAS}},
-		Links:    []scionnet.Link{{A: coreAS, B: leafAS, Type: topology.Child}},
+		Links:    append(links, scionnet.Link{A: coreAS, B: leafAS, Type: topology.Child}),
 		Validity: validity,
 	})
 	s.must(err)
@@ -108,22 +108,6 @@ func TestSCIONCertificateAlerts(t *testing.T) {
 			s.expectAlert(c.alert)
 			s.expectMetrics("scion_certificate_overdue 1")
 		})
-	}
-}
-
-func TestSCIONTopologyChangeNeedsARestart(t *testing.T) {
-	s := newSCIONSite(t, pki.Validity{}, "")
-	s.restart()
-	s.gateway.Reload()
-	equal(t, "alerts with nothing changed", toJSON(s.status().Alerts), toJSON([]string{}))
-
-	path := filepath.Join(s.leaf.Dir, "topology.json")
-	text, err := os.ReadFile(path)
-	s.must(err)
-	for changed, alert := range map[string]string{strings.ReplaceAll(string(text), "1472", "1400"): "only at a restart", "{": "reload was refused"} {
-		s.must(os.WriteFile(path, []byte(changed), 0o600))
-		s.gateway.Reload()
-		s.expectAlert(alert)
 	}
 }
 

@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -24,9 +25,7 @@ func (g *Gateway) Status() api.Status {
 	}
 	if b := g.bgp; b != nil {
 		s.Observe, s.OA, s.StateWriteErrors = b.observe, b.oaStatus(), b.writeErrors.Load()
-		for i, n := range b.gate.Status() {
-			s.Neighbors = append(s.Neighbors, b.neighborStatus(b.config.Neighbors[i], n))
-		}
+		s.Neighbors = b.neighborStatuses()
 	}
 	s.WaitingFor, s.Alerts = g.waitingFor(s), g.alerts(s)
 	if g.sispi != nil {
@@ -53,6 +52,20 @@ func (b *bgpSide) oaStatus() *api.OAStatus {
 		return cmp.Or(cmp.Compare(a.Standing, b.Standing), cmp.Compare(a.Reason, b.Reason))
 	})
 	return s
+}
+
+// neighborStatuses goes by address, since during a reload the gate may be a step ahead of the config.
+func (b *bgpSide) neighborStatuses() []api.NeighborStatus {
+	all, atGate := []api.NeighborStatus{}, map[netip.Addr]gate.Status{}
+	for _, n := range b.gate.Status() {
+		atGate[n.Address] = n
+	}
+	for _, c := range b.neighbors() {
+		if n, ok := atGate[c.Address.Addr()]; ok {
+			all = append(all, b.neighborStatus(c, n))
+		}
+	}
+	return all
 }
 
 func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborStatus {
@@ -161,6 +174,5 @@ func (g *Gateway) alerts(s api.Status) []string {
 		alertIf(g.bgp.writeFailing.Load(), "the state database cannot be written")
 	}
 	alertIf(s.ReloadError != "", "the last reload was refused: "+s.ReloadError)
-	alertIf(g.needsRestart.Load(), restartAlert)
 	return alerts
 }

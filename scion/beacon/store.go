@@ -38,11 +38,11 @@ type Beacon struct {
 type Store struct {
 	ia       addr.IA
 	core     bool
-	links    map[uint16]segment.Link
 	policies [usages]*Policy // nil for a usage that the AS does not have
 	verifier *segment.Verifier
 
 	mu      sync.Mutex // never held while a signature is checked
+	links   map[uint16]segment.Link
 	origins map[addr.IA]*pools
 	space   space.Account
 }
@@ -51,19 +51,34 @@ type pools [usages]pool
 
 // NewStore returns an empty store.
 func NewStore(config Config, verifier *segment.Verifier) *Store {
-	s := &Store{ia: config.IA, core: config.Core, verifier: verifier, links: map[uint16]segment.Link{}, origins: map[addr.IA]*pools{}}
-	for _, link := range config.Links {
-		s.links[link.ID] = link
-	}
+	s := &Store{ia: config.IA, core: config.Core, verifier: verifier, origins: map[addr.IA]*pools{}}
+	s.SetLinks(config.Links)
 	for usage, policy := range config.Policies.inForce(config.Core) {
 		s.policies[usage] = policy
 	}
 	return s
 }
 
+// SetLinks replaces the config's Links, and drops the beacons that came by one which is gone or differs.
+func (s *Store) SetLinks(links []segment.Link) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.links = map[uint16]segment.Link{}
+	for _, link := range links {
+		s.links[link.ID] = link
+	}
+	for _, origin := range s.origins {
+		for usage := range origin {
+			origin[usage].drop(&s.space, func(m *candidate) bool { return s.links[m.beacon.Ingress.ID] != m.beacon.Ingress })
+		}
+	}
+}
+
 // Receive is "Reception of PCBs", for a beacon that came in by the given interface.
 func (s *Store) Receive(ctx context.Context, pb *cppb.PathSegment, ingress uint16, source segment.Source, at time.Time) (Outcome, error) {
+	s.mu.Lock()
 	link, ok := s.links[ingress]
+	s.mu.Unlock()
 	if !ok {
 		return Outranked, fmt.Errorf("%w: beacons do not arrive by interface %d", reasonWrongLink, ingress)
 	}

@@ -26,28 +26,34 @@ import (
 
 // Service is one instance of an AS's control service. It is safe for concurrent use.
 type Service struct {
+	*holdings
 	config   Config
 	topology *topology.Topology
+	secret   topology.Secret
 	address  netip.AddrPort
 	local    segment.Local
 	peering  []segment.Link
 
-	trust    *trust.Store
-	verifier *segment.Verifier
-	beacons  *beacon.Store
-	segments *lookup.Store
 	resolver *lookup.Resolver
 	endpoint *transport.Endpoint
-
-	keys         atomic.Pointer[[]crypto.Signer] // only keepCredentials stores
-	renewalError atomic.Pointer[string]
-	reload       signal
+	reload   signal
 
 	feeds    []*feed
 	links    map[uint16]*linkTimes
 	siblings siblings
-	limiter  limiter
-	journal  journal
+}
+
+// holdings is what a service hands on to its Successor.
+type holdings struct {
+	trust    *trust.Store
+	verifier *segment.Verifier
+	beacons  *beacon.Store
+	segments *lookup.Store
+
+	keys         atomic.Pointer[[]crypto.Signer] // only keepCredentials stores
+	renewalError atomic.Pointer[string]
+	limiter      limiter
+	journal      journal
 }
 
 // New reads the directory, restores what the DB holds and binds the service's address. The caller must
@@ -58,43 +64,64 @@ func New(config Config) (*Service, error) {
 		return nil, err
 	}
 	config, t := site.config, site.dir.Topology
-	s := &Service{
-		config: config, topology: t, address: t.Control[config.ID], peering: links(t, topology.Peer),
-		trust: site.trust, verifier: segment.NewVerifier(site.trust), reload: newSignal(), links: map[uint16]*linkTimes{},
-		limiter: limiter{buckets: map[bucket]*usage{}}, journal: journal{log: config.Log, tallies: map[event]*tally{}},
-	}
-	s.keys.Store(&site.keys)
-	for id := range t.Interfaces {
-		s.links[id] = new(linkTimes)
-	}
 	for _, warning := range site.warnings {
 		config.Log.Warn("SCION directory", "problem", warning)
 	}
-	hopKey, err := segment.NewHopKey(site.dir.MasterKey)
+	h := &holdings{
+		trust: site.trust, verifier: segment.NewVerifier(site.trust),
+		limiter: limiter{buckets: map[bucket]*usage{}}, journal: journal{log: config.Log, tallies: map[event]*tally{}},
+	}
+	h.keys.Store(&site.keys)
+	if h.segments, err = lookup.OpenStore(config.DB, h.verifier, config.Now()); err != nil {
+		return nil, err
+	}
+	h.beacons = beacon.NewStore(beacon.Config{IA: t.IA, Core: t.Core, Policies: config.Policies}, h.verifier)
+	s, err := newService(config, site.dir, h)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.open(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func newService(config Config, dir *topology.Directory, h *holdings) (*Service, error) {
+	t := dir.Topology
+	s := &Service{
+		holdings: h, config: config, topology: t, secret: dir.MasterKey, address: t.Control[config.ID],
+		peering: links(t, topology.Peer), reload: newSignal(), links: map[uint16]*linkTimes{},
+	}
+	for id := range t.Interfaces {
+		s.links[id] = new(linkTimes)
+	}
+	hopKey, err := segment.NewHopKey(dir.MasterKey)
 	if err != nil {
 		return nil, err
 	}
 	s.local = segment.Local{IA: t.IA, MTU: t.MTU, Key: hopKey, HopLifetime: config.HopLifetime}
-	if s.siblings, err = newSiblings(site.dir, config.ID); err != nil {
-		return nil, err
+	s.siblings, err = newSiblings(dir, config.ID)
+	return s, err
+}
+
+// open binds the address, and brings the stores in line with the topology.
+func (s *Service) open() error {
+	if err := s.listen(); err != nil {
+		return err
 	}
-	if s.segments, err = lookup.OpenStore(config.DB, s.verifier, config.Now()); err != nil {
-		return nil, err
-	}
-	s.beacons = beacon.NewStore(beacon.Config{
-		IA: t.IA, Core: t.Core, Links: links(t, topology.Core, topology.Parent), Policies: config.Policies,
-	}, s.verifier)
-	if err := s.listen(site.dir.MasterKey); err != nil {
-		return nil, err
+	t := s.topology
+	s.beacons.SetLinks(links(t, topology.Core, topology.Parent))
+	if err := s.segments.Evict(s.crossesLostLink); err != nil {
+		s.journal.note(Housekeeping, err) // they are gone from memory, and the next start evicts them again
 	}
 	s.resolver = lookup.NewResolver(lookup.Config{IA: t.IA, Core: t.Core, Verifier: s.verifier, Store: s.segments, Fetch: s.fetchSegments})
 	s.feeds = append(s.beaconFeeds(), s.registrationFeeds()...)
-	return s, nil
+	return nil
 }
 
-func (s *Service) listen(secret topology.Secret) (err error) {
+func (s *Service) listen() (err error) {
 	s.endpoint, err = transport.Listen(context.Background(), transport.Config{
-		Topology: s.topology, Address: s.address, Secret: secret,
+		Topology: s.topology, Address: s.address, Secret: s.secret,
 		HopMAC: func(info path.InfoField, hop path.HopField) [path.MacLen]byte {
 			return path.MAC(s.local.Key.Hash(), info, hop, nil)
 		},
@@ -130,7 +157,7 @@ func (s *Service) Run(ctx context.Context) error {
 }
 
 // Reload has the TRCs, chains and keys in the directory read now, and not within ten seconds. A change
-// to topology.json takes a restart.
+// to topology.json takes a Successor.
 func (s *Service) Reload() { s.reload.raise() }
 
 func (s *Service) sweep(ctx context.Context) {

@@ -156,9 +156,14 @@ func (s *Store) Len(typ segment.Type) (n int) {
 
 // Sweep drops the segments that have expired or are trusted no longer.
 func (s *Store) Sweep(at time.Time) error {
+	return s.Evict(func(seg *segment.Verified) bool { return s.verifier.Check(seg, at) != nil })
+}
+
+// Evict drops the segments that unwanted picks. It must not call the store.
+func (s *Store) Evict(unwanted func(*segment.Verified) bool) error {
 	var changes change
 	gone := func(r record) bool {
-		if s.verifier.Check(r.Verified, at) == nil {
+		if !unwanted(r.Verified) {
 			return false
 		}
 		changes.remove = append(changes.remove, r.key)

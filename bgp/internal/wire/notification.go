@@ -16,11 +16,13 @@ const (
 
 // Subcodes of Cease, from RFC 4486 and RFC 8538.
 const (
-	ceasePrefixLimit = 1
-	ceaseShutdown    = 2
-	ceaseAdminReset  = 4
-	ceaseCollision   = 7
-	ceaseHardReset   = 9
+	ceasePrefixLimit  = 1
+	ceaseShutdown     = 2
+	ceaseDeconfigured = 3
+	ceaseAdminReset   = 4
+	ceaseReconfigured = 6
+	ceaseCollision    = 7
+	ceaseHardReset    = 9
 )
 
 // Notification is a NOTIFICATION message. As an error it means that the session must be reset.
@@ -51,6 +53,17 @@ func PrefixLimit(f Family, limit uint32) *Notification {
 // AdministrativeShutdown tells a peer that we stop on purpose.
 func AdministrativeShutdown() *Notification { return notify(errCease, ceaseShutdown, "") }
 
+// Deconfigured tells a peer that it is no longer a neighbour.
+func Deconfigured() *Notification { return notify(errCease, ceaseDeconfigured, "") }
+
+// Reconfigured tells a peer that a change of settings takes a new session.
+func Reconfigured() *Notification { return notify(errCease, ceaseReconfigured, "") }
+
+// IsDeconfigured reports whether n is Deconfigured.
+func (n *Notification) IsDeconfigured() bool {
+	return n.Code == errCease && n.Subcode == ceaseDeconfigured
+}
+
 // Hard wraps n in a Hard Reset, which no graceful restart follows (RFC 8538).
 func (n *Notification) Hard() *Notification {
 	return notify(errCease, ceaseHardReset, n.cause, append([]byte{n.Code, n.Subcode}, n.Data...)...)
@@ -71,28 +84,28 @@ func (n *Notification) AppendTo(dst []byte) []byte {
 }
 
 var notificationNames = map[[2]uint8]string{
-	{errHeader}:                  "message header error",
-	{errOpen}:                    "OPEN message error",
-	{errOpen, 1}:                 "unsupported version",
-	{errOpen, 2}:                 "bad peer AS",
-	{errOpen, 3}:                 "bad BGP identifier",
-	{errOpen, 6}:                 "unacceptable hold time",
-	{errOpen, 7}:                 "unsupported capability",
-	{errUpdate}:                  "UPDATE message error",
-	{errHold}:                    "hold timer expired",
-	{errFSM}:                     "finite state machine error",
-	{errCease}:                   "cease",
-	{errCease, ceasePrefixLimit}: "maximum number of prefixes reached",
-	{errCease, ceaseShutdown}:    "administrative shutdown",
-	{errCease, 3}:                "peer de-configured",
-	{errCease, ceaseAdminReset}:  "administrative reset",
-	{errCease, 5}:                "connection rejected",
-	{errCease, 6}:                "configuration change",
-	{errCease, ceaseCollision}:   "connection collision",
-	{errCease, 8}:                "out of resources",
-	{errCease, ceaseHardReset}:   "hard reset",
-	{errRefresh}:                 "ROUTE-REFRESH message error",
-	{errSendHold}:                "send hold timer expired",
+	{errHeader}:                   "message header error",
+	{errOpen}:                     "OPEN message error",
+	{errOpen, 1}:                  "unsupported version",
+	{errOpen, 2}:                  "bad peer AS",
+	{errOpen, 3}:                  "bad BGP identifier",
+	{errOpen, 6}:                  "unacceptable hold time",
+	{errOpen, 7}:                  "unsupported capability",
+	{errUpdate}:                   "UPDATE message error",
+	{errHold}:                     "hold timer expired",
+	{errFSM}:                      "finite state machine error",
+	{errCease}:                    "cease",
+	{errCease, ceasePrefixLimit}:  "maximum number of prefixes reached",
+	{errCease, ceaseShutdown}:     "administrative shutdown",
+	{errCease, ceaseDeconfigured}: "peer de-configured",
+	{errCease, ceaseAdminReset}:   "administrative reset",
+	{errCease, 5}:                 "connection rejected",
+	{errCease, ceaseReconfigured}: "configuration change",
+	{errCease, ceaseCollision}:    "connection collision",
+	{errCease, 8}:                 "out of resources",
+	{errCease, ceaseHardReset}:    "hard reset",
+	{errRefresh}:                  "ROUTE-REFRESH message error",
+	{errSendHold}:                 "send hold timer expired",
 }
 
 func (n *Notification) Error() string {

@@ -32,7 +32,7 @@ func TestOpenIsReadOrRefused(t *testing.T) {
 			want: full,
 		},
 		"extended parameters of RFC 9072":   {body: unhex(openHead + "ff ff 0009 02 0006 4104 00010000"), want: wide},
-		"a parameter for each capability":   {body: unhex(openHead + "0c 0202 0200 0206 4104 00010000"), want: wide},
+		"a parameter for each capability":   {body: unhex(openHead + "0c 0202 8000 0206 4104 00010000"), want: wide},
 		"odd capabilities are not ours":     {body: openWith("4901 ff 0500 0101 00"), want: plain},
 		"extended next hop for VPNs only":   {body: openWith("0506 000100800002"), want: plain},
 		"version 3":                         {body: unhex("03" + openHead[2:] + "00"), refusal: "2/1"},

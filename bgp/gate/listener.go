@@ -1,0 +1,75 @@
+package gate
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// md5Keys has each peer's TCP MD5 key, which may be empty.
+type md5Keys map[netip.Addr]string
+
+// listener is a listening socket, and the keys that the kernel holds for it.
+type listener struct {
+	net.Listener
+	socket syscall.RawConn
+	is4    bool
+	keys   md5Keys
+}
+
+// listen opens a listener that knows each peer's key before the first SYN can arrive.
+func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys) (_ *listener, err error) {
+	l := &listener{is4: addr.Addr().Is4(), keys: md5Keys{}}
+	config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, c syscall.RawConn) error {
+		l.socket = c
+		if err := l.addKeys(keys); err != nil {
+			return err
+		}
+		return control(c, func(fd int) error {
+			if err := unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_SAVE_SYN, 1); err != nil && !errors.Is(err, unix.ENOPROTOOPT) {
+				return fmt.Errorf("keep SYNs: %w", err)
+			}
+			// The SYN-ACK leaves before we know the neighbour, and one that uses GTSM must accept it.
+			return setTTL(fd, addr.Addr(), Protection{TTL: 255})
+		})
+	}}
+	config.SetMultipathTCP(false) // it has no TCP MD5
+	if l.Listener, err = config.Listen(ctx, network(addr.Addr()), addr.String()); err != nil {
+		return nil, err
+	}
+	tcp, _ := l.Listener.(*net.TCPListener)
+	if l.socket, err = tcp.SyscallConn(); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
+}
+
+// addKeys takes no key away, so that nobody gets in without one before the gate has forgotten its peer.
+func (l *listener) addKeys(keys md5Keys) error {
+	for peer, key := range keys {
+		if key == "" || key == l.keys[peer] || peer.Is4() != l.is4 {
+			continue
+		}
+		if err := control(l.socket, func(fd int) error { return setKey(fd, peer, key) }); err != nil {
+			return err
+		}
+		l.keys[peer] = key
+	}
+	return nil
+}
+
+// setKeys leaves exactly these keys. A connection that is up has its own copy, and keeps it.
+func (l *listener) setKeys(keys md5Keys) (err error) {
+	for peer := range l.keys {
+		if keys[peer] == "" {
+			err = errors.Join(err, control(l.socket, func(fd int) error { return setKey(fd, peer, "") }))
+			delete(l.keys, peer)
+		}
+	}
+	return errors.Join(err, l.addKeys(keys))
+}
