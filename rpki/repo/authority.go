@@ -66,9 +66,15 @@ func (a *authority) child(uri string, cert *object.Certificate) (*authority, err
 
 // object describes a signed object that a has been found to have issued.
 func (a *authority) object(uri string, signed *object.Signed) Object {
+	o := a.issued(uri, signed.EE)
+	o.Signed = signed
+	return o
+}
+
+func (a *authority) issued(uri string, cert *object.Certificate) Object {
 	o := Object{
-		URI: uri, TAL: a.tal, Signed: signed, Chain: []*object.Certificate{signed.EE},
-		Resources: signed.EE.Resources.Resolve(a.resources), Expires: earliest(a.expires, signed.EE.NotAfter),
+		URI: uri, TAL: a.tal, Chain: []*object.Certificate{cert},
+		Resources: cert.Resources.Resolve(a.resources), Expires: earliest(a.expires, cert.NotAfter),
 	}
 	for above := a; above != nil; above = above.parent {
 		o.Chain = append(o.Chain, above.cert)

@@ -35,7 +35,7 @@ type customer struct {
 
 func newCollector() collector {
 	return collector{
-		result: &Result{Refused: map[object.Reason]int{}, authorities: map[rpki.SKI][]*authority{}},
+		result: &Result{Refused: map[object.Reason]int{}, authorities: map[rpki.SKI][]*authority{}, routers: map[rpki.RouterKey]Object{}},
 		aspas:  map[rpki.ASN]*customer{},
 		taken:  map[*product]bool{},
 	}
@@ -77,6 +77,9 @@ func (c *collector) addProduct(a *authority, p *product) {
 	}
 	for _, key := range p.keys {
 		c.keys = append(c.keys, record[rpki.RouterKey]{key, from})
+		if from.Expires.After(c.result.routers[key].Expires) {
+			c.result.routers[key] = a.issued(a.cert.Repository+p.Name, p.router)
+		}
 	}
 	if p.aspa.Providers != nil {
 		c.addASPA(a.cert.Repository+p.Name, p.aspa, from)

@@ -14,9 +14,11 @@ type product struct {
 	err error // if set, nothing below is
 	claim
 
+	keys []rpki.RouterKey // of router
+
 	// At most one of these is set.
 	ca     *object.Certificate
-	keys   []rpki.RouterKey
+	router *object.Certificate
 	roa    object.ROA
 	aspa   object.ASPA
 	signed *object.Signed // of a type in Extra
@@ -51,6 +53,7 @@ func (p *product) readCertificate(data []byte, issuer *object.Certificate) error
 	case object.KindCA:
 		p.ca = cert
 	case object.KindRouter:
+		p.router = cert
 		p.keys, err = cert.RouterKeys()
 	default:
 		err = refuse(reasonMisplaced, "a certificate on a manifest must be a subordinate CA's or a router's (RFC 6481, section 2.2)")

@@ -27,6 +27,7 @@ type Result struct {
 	Expires time.Time
 
 	authorities map[rpki.SKI][]*authority
+	routers     map[rpki.RouterKey]Object
 }
 
 // Provenance is the TAL that a record comes from, and the time until which its chain stands.
@@ -43,6 +44,12 @@ type Object struct {
 	Chain     []*object.Certificate // from the EE certificate to the trust anchor
 	Resources object.Resources      // the EE certificate's, with nothing inherited
 	Expires   time.Time             // the earliest end of a certificate, manifest or CRL on the chain
+}
+
+// RouterCertificate returns the chain behind a router key, as an Object without Signed.
+func (r *Result) RouterCertificate(key rpki.RouterKey) (_ Object, found bool) {
+	o, found := r.routers[key]
+	return o, found
 }
 
 // Verify validates a signed object that came from outside the repositories, such as a checklist,

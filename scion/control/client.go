@@ -17,12 +17,14 @@ func (s *Service) at(to transport.Destination) server {
 	return func(ctx context.Context, rpc transport.RPC) error { return s.endpoint.Call(ctx, to, rpc) }
 }
 
-func (s *Service) via(p lookup.Path) server {
+func (s *Service) via(p lookup.Path) server { return s.at(endOf(p)) }
+
+func endOf(p lookup.Path) transport.Destination {
 	crossed := make([]transport.Interface, len(p.Interfaces))
 	for n, i := range p.Interfaces {
 		crossed[n] = transport.Interface(i)
 	}
-	return s.at(transport.Via(p.Dst, p.Raw, crossed...))
+	return transport.Via(p.Dst, p.Raw, crossed...)
 }
 
 func (s *Service) inside(address netip.AddrPort) server {

@@ -29,6 +29,9 @@ type Config struct {
 	Renewal     Renewal
 	CA          CA
 
+	// Bindings, if set, returns what the bridge offers other ASes, or nil while it has nothing to say yet.
+	Bindings func() []byte
+
 	// Now is the clock by which validity is judged: by default time.Now.
 	Now func() time.Time
 

@@ -21,6 +21,9 @@ func (s *Service) remoteRPCs() http.Handler {
 	mux.Handle(gate(s, cpconnect.SegmentCreationServiceBeaconProcedure, BeaconReceived, neighbour, s.handleBeacon))
 	mux.Handle(gate(s, cpconnect.TrustMaterialServiceChainsProcedure, TrustServed, anyone, s.handleChains))
 	mux.Handle(gate(s, cpconnect.TrustMaterialServiceTRCProcedure, TrustServed, anyone, s.handleTRC))
+	if s.config.Bindings != nil {
+		mux.Handle(gate(s, bindingsProcedure, BindingsServed, anyone, s.handleBindings))
+	}
 	if s.topology.Core {
 		mux.Handle(gate(s, cpconnect.SegmentLookupServiceSegmentsProcedure, LookupAnswered, anyone, s.handleAuthoritativeLookup))
 		mux.Handle(gate(s, cpconnect.SegmentRegistrationServiceSegmentsRegistrationProcedure, RegistrationReceived, s.customer, s.handleRegistration))

@@ -21,6 +21,7 @@ const (
 	LookupAnswered       Activity = "lookup-answered"
 	TrustServed          Activity = "trust-served"
 	DiscoveryServed      Activity = "discovery-served"
+	BindingsServed       Activity = "bindings-served"
 	RenewalServed        Activity = "renewal-served"
 	SiblingReceived      Activity = "sibling-received"
 	RevocationReceived   Activity = "revocation-received"

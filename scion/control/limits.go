@@ -24,6 +24,7 @@ var defaultQuotas = map[Activity]quota{
 	LookupAnswered:       {200, 1000, 256, 1 << 10},
 	TrustServed:          {500, 5000, 256, 1 << 10},
 	DiscoveryServed:      {100, 1000, 64, 1 << 10},
+	BindingsServed:       {10, 100, 16, 1 << 10},
 	RenewalServed:        {1, 10, 10, renewal.MaxSize + 1<<10},
 	SiblingReceived:      {100, 1000, 1, 4 << 20},
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 	"time"
 
 	"connectrpc.com/connect"
@@ -21,6 +22,13 @@ type Destination struct {
 	route   *route // nil for a one-hop path
 	err     error  // why there is no way
 	crossed []Interface
+	host    netip.AddrPort // zero for the control service
+}
+
+// At returns another server of the same AS, by the same way.
+func (d Destination) At(host netip.AddrPort) Destination {
+	d.host = host
+	return d
 }
 
 // Interface is one end of a link between ASes.
@@ -75,7 +83,7 @@ func (e *Endpoint) peer(to Destination) (_ *peer, reused bool, _ error) {
 	case !ok:
 		return nil, false, fmt.Errorf("%w: we have no interface %d", reasonBadPath, to.egress)
 	}
-	key := peerKey{egress: to.egress}
+	key := peerKey{egress: to.egress, host: to.host}
 	if to.route != nil {
 		key.interfaces = to.route.interfaces()
 	}
@@ -86,6 +94,9 @@ func (e *Endpoint) peer(to Destination) (_ *peer, reused bool, _ error) {
 			resolved: make(chan *address, 1), ready: make(chan struct{}), unused: time.NewTimer(maxUnused),
 		}
 		p.ctx, p.end = context.WithCancelCause(context.Background())
+		if to.host.IsValid() {
+			p.service.host, p.service.port = addr.HostIP(to.host.Addr()), to.host.Port()
+		}
 		if to.route != nil {
 			p.service.path, p.macs = to.route, macs(to.route.HopFields...)
 		} else {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -35,6 +36,7 @@ type peer struct {
 type peerKey struct {
 	egress     uint16
 	interfaces string // empty for a one-hop path
+	host       netip.AddrPort
 }
 
 // peers is the connections that we have made, by AS. Nothing blocks under mu.

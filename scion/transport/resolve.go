@@ -59,6 +59,9 @@ func (e *Endpoint) takeResolution(d datagram) {
 // resolve returns the address of an instance of the service. The far router picks one anew for each
 // request, so retransmission also gets past an instance that is down.
 func (e *Endpoint) resolve(ctx context.Context, p *peer) (*address, error) {
+	if p.service.host.Type() == addr.HostTypeIP {
+		return p.service, nil
+	}
 	for wait := firstRetransmit; ; wait = min(2*wait, lastRetransmit) {
 		// An empty ServiceResolutionRequest is encoded as nothing.
 		if _, err := e.socket.WriteTo(nil, p.service); err != nil {

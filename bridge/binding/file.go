@@ -1,0 +1,62 @@
+package binding
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/pem"
+	"fmt"
+	"io"
+	"regexp"
+
+	"github.com/isthmus-gw/isthmus/internal/fileio"
+)
+
+const pemType = "ISTHMUS BINDING"
+
+// PEM returns the binding as text.
+func (b *Binding) PEM() []byte { return pem.EncodeToMemory(&pem.Block{Type: pemType, Bytes: b.Raw}) }
+
+// ReadFile reads a file with one binding in DER, or with any number in PEM.
+func ReadFile(path string) ([]*Binding, error) {
+	data, err := fileio.Read(path, 4*MaxSize) // PEM, in UTF-16
+	if err != nil {
+		return nil, err
+	}
+	bindings, err := decodeFile(data)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return bindings, nil
+}
+
+// A binding travels by mail and chat, which wrap and indent it. encoding/pem would pass over a damaged
+// block without a word.
+var (
+	pemBegin = regexp.MustCompile(`(?i)-----BEGIN ` + pemType + `-----`)
+	pemEnd   = regexp.MustCompile(`(?i)-----END ` + pemType + `-----`)
+)
+
+func decodeFile(data []byte) (bindings []*Binding, _ error) {
+	text, _ := io.ReadAll(fileio.Text(bytes.NewReader(data))) // what is no text is tried as DER
+	blocks := pemBegin.Split(string(text), -1)[1:]
+	if len(blocks) == 0 {
+		b, err := Parse(data)
+		return []*Binding{b}, err
+	}
+	for _, block := range blocks {
+		end := pemEnd.FindStringIndex(block)
+		if end == nil {
+			return nil, malformed("the text is cut short: its END line is missing")
+		}
+		der, err := base64.StdEncoding.DecodeString(string(bytes.Join(bytes.Fields([]byte(block[:end[0]])), nil)))
+		if err != nil {
+			return nil, malformed("the text is damaged: " + err.Error())
+		}
+		b, err := Parse(der)
+		if err != nil {
+			return nil, err
+		}
+		bindings = append(bindings, b)
+	}
+	return bindings, nil
+}

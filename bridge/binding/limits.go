@@ -1,0 +1,15 @@
+package binding
+
+import "time"
+
+const (
+	// MaxSize bounds a binding in DER. Its file may be twice that.
+	MaxSize = 256 << 10
+	// MaxPrefixes bounds the prefixes to which a binding is limited.
+	MaxPrefixes = 4096
+
+	// DefaultValidity is how long a statement lasts unless its maker says otherwise.
+	DefaultValidity = 90 * 24 * time.Hour
+	// checklistRetry is how soon a refused checklist is tried again on the same data: it may have begun since.
+	checklistRetry = 10 * time.Second
+)

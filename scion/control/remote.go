@@ -1,0 +1,81 @@
+package control
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"net/netip"
+	"time"
+
+	discoverypb "github.com/scionproto/scion/pkg/proto/discovery"
+	"github.com/scionproto/scion/pkg/proto/discovery/v1/discoveryconnect"
+	gatewaypb "github.com/scionproto/scion/pkg/proto/gateway"
+	"github.com/scionproto/scion/pkg/proto/gateway/v1/gatewayconnect"
+	"google.golang.org/protobuf/types/known/wrapperspb"
+
+	"github.com/isthmus-gw/isthmus/scion/lookup"
+	"github.com/isthmus-gw/isthmus/scion/pki"
+)
+
+// bindingsProcedure takes the SHA-256 of the last answer, and gives nothing if that still stands.
+const bindingsProcedure = "/isthmus.bridge.v1.BindingService/Bindings"
+
+func (s *Service) handleBindings(_ context.Context, known *wrapperspb.BytesValue) (*wrapperspb.BytesValue, error) {
+	offer := s.config.Bindings()
+	if offer == nil {
+		return nil, fmt.Errorf("%w: the bridge is starting", lookup.ReasonBusy)
+	}
+	if sum := sha256.Sum256(offer); bytes.Equal(sum[:], known.GetValue()) {
+		offer = nil
+	}
+	return wrapperspb.Bytes(offer), nil
+}
+
+// Bindings asks the AS at the end of a path for what its bridge offers. known is its last answer, which
+// is not sent again.
+func (s *Service) Bindings(ctx context.Context, via lookup.Path, known []byte) ([]byte, error) {
+	sum := sha256.Sum256(known)
+	response, err := call[wrapperspb.BytesValue](ctx, s.via(via), bindingsProcedure, wrapperspb.Bytes(sum[:]), maxResponse)
+	if err == nil && len(response.GetValue()) == 0 {
+		return known, nil
+	}
+	return response.GetValue(), err
+}
+
+// Gateways asks it for the control addresses of its SCION IP gateways.
+func (s *Service) Gateways(ctx context.Context, via lookup.Path) (addresses []netip.AddrPort, _ error) {
+	response, err := call[discoverypb.GatewaysResponse](ctx, s.via(via), discoveryconnect.DiscoveryServiceGatewaysProcedure,
+		new(discoverypb.GatewaysRequest), maxResponse)
+	if err != nil {
+		return nil, err
+	}
+	for _, g := range response.GetGateways() {
+		at, err := netip.ParseAddrPort(g.GetControlAddress())
+		if err != nil || at.Port() == 0 {
+			return nil, fmt.Errorf("%w: %s lists a gateway at %.64q", reasonMalformed, via.Dst, g.GetControlAddress())
+		}
+		addresses = append(addresses, netip.AddrPortFrom(at.Addr().Unmap().WithZone(""), at.Port()))
+	}
+	return addresses, nil
+}
+
+// Prefixes asks one of those gateways what it advertises to us (SGRP). An entry that is no prefix comes
+// as the zero Prefix.
+func (s *Service) Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort) ([]netip.Prefix, error) {
+	response, err := call[gatewaypb.PrefixesResponse](ctx, s.at(endOf(via).At(gateway)), gatewayconnect.IPPrefixesServicePrefixesProcedure,
+		new(gatewaypb.PrefixesRequest), maxResponse)
+	if err != nil {
+		return nil, err
+	}
+	prefixes := make([]netip.Prefix, len(response.GetPrefixes()))
+	for i, p := range response.GetPrefixes() {
+		if address, ok := netip.AddrFromSlice(p.GetPrefix()); ok && !address.Is4In6() && p.GetMask() <= uint32(address.BitLen()) {
+			prefixes[i] = netip.PrefixFrom(address, int(p.GetMask())).Masked() // as the reference reads host bits
+		}
+	}
+	return prefixes, nil
+}
+
+// Signer returns what signs for this AS at the given time.
+func (s *Service) Signer(at time.Time) (*pki.Signer, error) { return s.signer(at) }
