@@ -16,9 +16,10 @@ import (
 type demoReport struct {
 	Network []demo.Member `json:"network,omitempty"`
 	Steps   []demo.Result `json:"steps"`
-	// Commands work for as long as the demo stays up.
-	Commands []string `json:"commands,omitempty"`
-	Error    string   `json:"error,omitempty"`
+	// Commands and Pages work for as long as the demo stays up.
+	Commands []string    `json:"commands,omitempty"`
+	Pages    []demo.Page `json:"pages,omitempty"`
+	Error    string      `json:"error,omitempty"`
 }
 
 func newDemoCommand() *cobra.Command {
@@ -83,6 +84,11 @@ func runDemo(ctx context.Context, programs demo.Programs, once bool, text, data 
 	for _, command := range d.Suggestions() {
 		report.Commands = append(report.Commands, shellLine(command))
 		fmt.Fprintln(text, " ", shellLine(command))
+	}
+	fmt.Fprint(text, "\nOr open a gateway's status page:\n\n")
+	report.Pages = d.Pages
+	for _, page := range d.Pages {
+		fmt.Fprintf(text, "  %-14s %s\n", page.Name, page.URL)
 	}
 	if err := writeJSON(data, report); err != nil {
 		return err

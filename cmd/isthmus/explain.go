@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"io"
-	"net/netip"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -22,33 +21,17 @@ func newExplainCommand() *cobra.Command {
 	}
 	file := addConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		prefix, err := parsePrefix(args[0])
+		request, err := api.ParseExplainRequest(args[0])
 		if err != nil {
 			return err
 		}
-		x, err := ask(cmd, file, api.Explain, api.ExplainRequest{Prefix: prefix, Longest: !strings.Contains(args[0], "/")})
+		x, err := ask(cmd, file, api.Explain, request)
 		if err != nil {
 			return err
 		}
 		return report(cmd, x, printExplanation)
 	}
 	return cmd
-}
-
-// parsePrefix reads a prefix, or an address as the prefix of that one host.
-func parsePrefix(s string) (netip.Prefix, error) {
-	s = strings.TrimSpace(s)
-	if addr, err := netip.ParseAddr(s); err == nil {
-		return netip.PrefixFrom(addr, addr.BitLen()), nil
-	}
-	prefix, err := netip.ParsePrefix(s)
-	if err != nil {
-		return prefix, fmt.Errorf("%q is not a prefix such as 203.0.113.0/24", s)
-	}
-	if prefix != prefix.Masked() {
-		return prefix, fmt.Errorf("%s has host bits set; did you mean %s?", prefix, prefix.Masked())
-	}
-	return prefix, nil
 }
 
 func printExplanation(w io.Writer, x api.Explanation) {

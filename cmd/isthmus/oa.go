@@ -63,7 +63,7 @@ func newOAReleaseCommand() *cobra.Command {
 	file := addConfigFlag(cmd)
 	undo := cmd.Flags().Bool("undo", false, "hold a released or kept route")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		prefix, err := parsePrefix(args[0])
+		prefix, err := api.ParsePrefix(args[0])
 		if err != nil {
 			return err
 		}

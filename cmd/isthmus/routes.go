@@ -48,7 +48,7 @@ func newRoutesCommand() *cobra.Command {
 			return errors.New("--limit must not be negative")
 		}
 		if len(args) > 0 {
-			if q.Within, err = parsePrefix(args[0]); err != nil {
+			if q.Within, err = api.ParsePrefix(args[0]); err != nil {
 				return err
 			}
 		}

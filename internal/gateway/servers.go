@@ -47,7 +47,7 @@ func (s *servers) close() {
 func (s *servers) serve(g *Gateway) (stop func()) {
 	var wg sync.WaitGroup
 	var running []*http.Server
-	for l, handler := range map[net.Listener]http.Handler{s.control: g.controlHandler(), s.web: web.Handler(g.Status)} {
+	for l, handler := range map[net.Listener]http.Handler{s.control: g.controlHandler(), s.web: g.webHandler()} {
 		if l == nil {
 			continue
 		}
@@ -73,4 +73,12 @@ func (s *servers) serve(g *Gateway) (stop func()) {
 		}
 		wg.Wait()
 	}
+}
+
+// webHandler gets only the procedures that change nothing.
+func (g *Gateway) webHandler() http.Handler {
+	return web.Site(web.Source{
+		Status: g.Status, Explain: g.explain, Peers: g.selectPeers,
+		Held: needsBGP(g, (*bgpSide).held), Segments: needsSCION(g, (*scionSide).segments),
+	})
 }

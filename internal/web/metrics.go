@@ -8,6 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/version"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -20,6 +21,10 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	s, m := c(), metrics{out: out}
+	build := version.Current()
+	m.with("version", build.String()).with("go", build.Go).flag("build_info", "Which build this is. Always 1.", true)
+	m.time("start_timestamp_seconds", "When the gateway started.", s.Started)
+	m.gauge("status_alerts", "Alerts that the status command shows.", len(s.Alerts))
 	m.flag("ready", "Whether routes are judged against real RPKI data, and any SCION side is ready.", s.Ready)
 	m.flag("observe", "Whether the gateway only observes.", s.Observe)
 	m.flag("reload_failed", "Whether the last reload was refused.", s.ReloadError != "")
@@ -56,6 +61,9 @@ func (m metrics) rpki(s api.RPKIStatus) {
 		m.gauge("rpki_source_vrps", "VRPs from the source.", source.Counts.VRPs())
 		m.time("rpki_source_last_sync_timestamp_seconds", "When the source was last read in full.", source.LastSync)
 		m.time("rpki_source_expiry_timestamp_seconds", "When the source's data expires.", source.Expires)
+		if source.Session != nil {
+			m.send("rpki_source_serial", "The cache's serial number, which moves with its data.", prometheus.GaugeValue, float64(source.Session.Serial))
+		}
 		for reason, n := range source.Errors {
 			m.with("reason", reason).counter("rpki_source_errors_total", "Failures of the source.", n)
 		}

@@ -12,6 +12,7 @@ func (m metrics) scion(s *api.SCIONStatus) {
 	m.byLabel("scion_segments", "Segments that are registered here.", "type",
 		map[string]int{"up": s.UpSegments, "down": s.DownSegments, "core": s.CoreSegments})
 	m.time("scion_certificate_expiry_timestamp_seconds", "When the AS certificate, or the TRC behind it, ends.", s.Certificate.Until)
+	m.time("scion_trc_expiry_timestamp_seconds", "When the latest TRC of our ISD ends.", s.TRCExpires)
 	m.flag("scion_certificate_overdue", "Whether the AS certificate is due for renewal and has not been replaced.", s.Certificate.Overdue)
 	m.counter("scion_connections_total", "QUIC connections made to other ASes.", s.Connections)
 	for _, c := range s.Counters {
@@ -19,6 +20,7 @@ func (m metrics) scion(s *api.SCIONStatus) {
 	}
 	for _, l := range s.Links {
 		m := m.with("interface", strconv.Itoa(int(l.ID))).with("neighbor", l.Neighbor.String()).with("link_to", string(l.LinkTo))
+		m.flag("scion_link_info", "A link in topology.json, whether or not a beacon has crossed it. Always 1.", true)
 		m.time("scion_beacon_received_timestamp_seconds", "When a beacon last came in by the interface and was not refused.", l.LastReceived)
 		m.time("scion_beacon_sent_timestamp_seconds", "When the neighbour last took a beacon of ours.", l.LastSent)
 	}

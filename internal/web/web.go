@@ -12,8 +12,6 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/api"
 )
 
-const maxScrapes = 8
-
 // Handler serves /metrics, /healthz and /readyz from what status returns.
 func Handler(status func() api.Status) http.Handler {
 	registry := prometheus.NewRegistry()

@@ -15,17 +15,19 @@ import (
 
 // Status is the service at one moment.
 type Status struct {
-	IA           addr.IA           `json:"isd_as"`
-	ID           string            `json:"id"`
-	Core         bool              `json:"core"`
-	Address      netip.AddrPort    `json:"address"`
-	Certificate  CertificateStatus `json:"certificate"`
-	Beacons      int               `json:"beacons"`
-	UpSegments   int               `json:"up_segments"`
-	DownSegments int               `json:"down_segments"`
-	CoreSegments int               `json:"core_segments"`
-	Links        []LinkStatus      `json:"links"`
-	Siblings     []SiblingStatus   `json:"siblings,omitempty"`
+	IA          addr.IA           `json:"isd_as"`
+	ID          string            `json:"id"`
+	Core        bool              `json:"core"`
+	Address     netip.AddrPort    `json:"address"`
+	Certificate CertificateStatus `json:"certificate"`
+	// TRCExpires is when the latest TRC of our ISD ends.
+	TRCExpires   time.Time       `json:"trc_expires,omitzero"`
+	Beacons      int             `json:"beacons"`
+	UpSegments   int             `json:"up_segments"`
+	DownSegments int             `json:"down_segments"`
+	CoreSegments int             `json:"core_segments"`
+	Links        []LinkStatus    `json:"links"`
+	Siblings     []SiblingStatus `json:"siblings,omitempty"`
 	// Connections is how many we have made to other ASes since the start.
 	Connections uint64    `json:"connections"`
 	Counters    []Counter `json:"counters"`
@@ -67,6 +69,9 @@ func (s *Service) Status() Status {
 		Certificate: s.certificateStatus(s.config.Now()), Beacons: s.beacons.Len(),
 		UpSegments: s.segments.Len(segment.Up), DownSegments: s.segments.Len(segment.Down), CoreSegments: s.segments.Len(segment.Core),
 		Connections: s.endpoint.Dialed(), Counters: s.journal.counters(),
+	}
+	if trc := s.Trust().History(status.IA.ISD()).Latest(); trc != nil {
+		status.TRCExpires = trc.Validity.NotAfter
 	}
 	for _, id := range slices.Sorted(maps.Keys(s.links)) {
 		link, times := s.topology.Interfaces[id], s.links[id]

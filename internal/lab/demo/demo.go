@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -24,6 +25,8 @@ type Demo struct {
 	network
 	// Members describes the network, a line each.
 	Members []Member
+	// Pages has each gateway's status page.
+	Pages []Page
 
 	programs Programs
 	dir      string
@@ -43,6 +46,12 @@ type Programs struct {
 type Member struct {
 	Name string `json:"name"`
 	Role string `json:"role"`
+}
+
+// Page is where a gateway serves its status page and, below that, its metrics.
+type Page struct {
+	Name string `json:"name"`
+	URL  string `json:"url"`
 }
 
 // Result is the outcome of a step. Detail says what was seen, or else what went wrong.
@@ -124,6 +133,13 @@ func (d *Demo) onClose(undo func() error) { d.undo = append(d.undo, undo) }
 
 // run starts a gateway, which stays until Close.
 func (d *Demo) run(ctx context.Context, g *node.Gateway, config node.Config) error {
+	port, err := node.ReservePort(netip.MustParseAddr("127.0.0.1"))
+	if err != nil {
+		return err
+	}
+	d.onClose(port.Close)
+	config.API.HTTP = port.AddrPort
+	d.Pages = append(d.Pages, Page{g.Name(), "http://" + port.String() + "/"})
 	if err := g.Configure(config); err != nil {
 		return err
 	}

@@ -10,11 +10,17 @@ import (
 type Config struct {
 	ASN      uint32     `toml:"asn,omitzero"`
 	RouterID netip.Addr `toml:"router_id,omitzero"`
+	API      API        `toml:"api,omitzero"`
 	RPKI     RPKI       `toml:"rpki,omitzero"`
 	OA       OA         `toml:"oa,omitzero"`
 	BGP      BGP        `toml:"bgp,omitzero"`
 	SCION    SCION      `toml:"scion,omitzero"`
 	SiSPI    *SiSPI     `toml:"sispi,omitempty"`
+}
+
+// API is the [api] section.
+type API struct {
+	HTTP netip.AddrPort `toml:"http"`
 }
 
 // SCION is the [scion] section.

@@ -1,0 +1,73 @@
+package web
+
+import (
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/version"
+	"github.com/isthmus-gw/isthmus/sispi/savnet"
+)
+
+// overview is the main page at one moment.
+type overview struct {
+	api.Status
+	Name    string
+	At      time.Time
+	Version version.Build
+	Health  tile
+	Tiles   []tile
+
+	Failing  answer[[]api.OwnRoute]
+	Segments answer[[]api.Segment]
+	Graph    graph
+	Peers    answer[savnet.Selection]
+}
+
+// answer is what a part of the gateway said, or why it could not. The rest of the page is shown either way.
+type answer[T any] struct {
+	Value T
+	Err   error
+}
+
+func gather(source Source) *overview {
+	o := &overview{Status: source.Status(), At: time.Now(), Version: version.Current()}
+	var names []string
+	if o.OA != nil {
+		names = append(names, o.ASN.String())
+		list, err := source.Held(api.Empty{})
+		o.Failing = answer[[]api.OwnRoute]{append(list.Held, list.Announced...), err}
+	}
+	if o.SCION != nil {
+		names = append(names, o.SCION.IA.String())
+		list, err := source.Segments(api.SegmentsRequest{})
+		o.Segments, o.Graph = answer[[]api.Segment]{list.Segments, err}, drawGraph(o.SCION.Status, list.Segments)
+	}
+	if o.SiSPI != nil && o.OA != nil {
+		o.Peers.Value, o.Peers.Err = source.Peers(api.Empty{})
+	}
+	if o.Name = strings.Join(names, " · "); o.Name == "" {
+		o.Name = "Gateway"
+	}
+	o.Tiles = tiles(o.Status)
+	o.Health = health(o.Status, o.Tiles)
+	return o
+}
+
+// overviewCache lets all readers share one overview, since ranking SAVNET peers walks every path.
+type overviewCache struct {
+	mu      sync.Mutex
+	last    *overview
+	expires time.Time
+}
+
+func (c *overviewCache) get(source Source) *overview {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if start := time.Now(); !start.Before(c.expires) {
+		c.last = gather(source)
+		c.expires = time.Now().Add(max(overviewRest*time.Since(start), minOverviewAge))
+	}
+	return c.last
+}
