@@ -45,7 +45,7 @@ func newRootCommand() *cobra.Command {
 		},
 	}
 	root.PersistentFlags().Bool(jsonFlag, false, "print JSON instead of text")
-	root.AddCommand(newDemoCommand())
+	root.AddCommand(newDemoCommand(), newBenchCommand())
 	return root
 }
 

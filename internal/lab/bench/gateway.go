@@ -1,0 +1,98 @@
+package bench
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"strings"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/rpki"
+)
+
+const keyFile = "router.key"
+
+// inLine is the gateway with each session handed to a router, which a sink plays.
+func inLine(r *rig, neighbors int, data *rpki.Table) error {
+	var sections []string
+	for n := range neighbors {
+		l, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback, 0)))
+		if err != nil {
+			return err
+		}
+		r.routers = append(r.routers, l)
+		sections = append(sections, neighborSection(n, neighborAS(n))+
+			fmt.Sprintf("router = { address = %q, via = \"127.0.1.%d\" }\n", l.Addr(), 2+n))
+	}
+	return r.startGateway(sections, data)
+}
+
+// embedded is the gateway with its own GoBGP, which sends the table on to the far peer.
+func embedded(r *rig, neighbors int, data *rpki.Table) error {
+	holdTime := fmt.Sprintf("hold_time = %q\n", r.holdTime)
+	sections := []string{neighborSection(farHost, r.farAS) + holdTime}
+	for n := range neighbors {
+		sections = append(sections, neighborSection(n, neighborAS(n))+holdTime)
+	}
+	return r.startGateway(sections, data)
+}
+
+func neighborSection(n int, asn uint32) string {
+	return fmt.Sprintf(`[[bgp.neighbor]]
+address = %q
+asn = %d
+passive = true
+multihop = %t
+next_hop = ["192.0.2.1", "2001:db8::1"]
+import = "all"
+export = "all"
+attest = true
+`, neighborAddr(n), asn, asn != localAS)
+}
+
+// newGateway may be called before the subject, to make a key in the gateway's directory.
+func (r *rig) newGateway() *node.Gateway {
+	return &node.Gateway{Program: r.programs.Isthmus, Dir: r.dir}
+}
+
+func (r *rig) startGateway(neighbors []string, data *rpki.Table) error {
+	r.gateway = r.newGateway()
+	key := ""
+	if data.HasKeys(localAS) {
+		key = fmt.Sprintf("key = %q", keyFile)
+	}
+	config := fmt.Sprintf(`asn = %d
+router_id = %q
+[rpki]
+caches = [%q]
+[oa]
+%s
+[oa.grace]
+period = "0s"
+[bgp]
+listen = [%q]
+%s`, localAS, routerID, r.cache.Addr(), key, r.port, strings.Join(neighbors, ""))
+	if err := os.WriteFile(r.gateway.ConfigFile(), []byte(config), 0o600); err != nil {
+		return err
+	}
+	if data != nil {
+		r.cache.SetTable(data)
+	}
+	if err := r.gateway.Start(r.ctx); err != nil {
+		return err
+	}
+	r.watch(r.gateway.Process)
+	_, err := r.gateway.AwaitStatus(r.ctx, func(s api.Status) error {
+		if data != nil && (s.RPKI.Phase != api.PhaseValidating || s.RPKI.Counts != data.Counts()) {
+			return fmt.Errorf("it has %d VRPs of %d", s.RPKI.Counts.VRPs(), data.Counts().VRPs())
+		}
+		return nil
+	})
+	return err
+}
+
+func (r *rig) status() (api.Status, error) {
+	return api.GetStatus.Call(r.ctx, r.gateway.StateDir(), api.Empty{})
+}

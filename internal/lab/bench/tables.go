@@ -1,0 +1,152 @@
+package bench
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/rpki"
+)
+
+func (b *bench) inLineRow() ([]Figure, error) {
+	t := b.full()
+	u, err := medians(b.Runs, b.carry(inLine, t, 1), b.carryEarly(t), b.carry(bird, t, 1))
+	if err != nil {
+		return nil, err
+	}
+	figures := []Figure{count("routes", len(t.routes)), count("VRPs", len(t.vrps))}
+	figures = append(figures, compare("", u[0], "BIRD", u[2], 0.7, 0.8)...)
+	return append(figures, compare(", routes before the VRPs", u[1], "BIRD", u[2], 0.7, 0.8)...), nil
+}
+
+func (b *bench) embeddedRow() ([]Figure, error) {
+	t := b.full()
+	unvalidated := &table{internet: t.internet, states: t.statesUnder(nil)}
+	u, err := medians(1, b.carry(embedded, t, 1), b.carry(plainGoBGP, unvalidated, 1))
+	if err != nil {
+		return nil, err
+	}
+	return compare("", u[0], "plain GoBGP", u[1], 1.1, 1.25), nil
+}
+
+func (b *bench) feedsRow() ([]Figure, error) {
+	u, err := medians(b.Runs, b.carry(inLine, b.full(), 4), b.carry(inLine, b.full(), 1))
+	if err != nil {
+		return nil, err
+	}
+	return compare("", u[0], "one feed", u[1], 4.4, 3), nil
+}
+
+func (b *bench) linearRow() ([]Figure, error) {
+	u, err := medians(b.Runs, b.carry(inLine, b.full(), 1), b.carry(inLine, b.newTable(fullRoutes/10), 1))
+	if err != nil {
+		return nil, err
+	}
+	return compare("", u[0], "a tenth", u[1], 10, 10), nil
+}
+
+func (b *bench) vrpsRow() ([]Figure, error) {
+	n := b.scaled(fullVRPs)
+	data := rpki.NewTable(rpki.Data{VRPs: generate(b.Seed, 2*n).vrps[:n]})
+	load := func(start subject) func() (usage, error) {
+		return b.measure(func(r *rig) error { return start(r, 1, data) })
+	}
+	u, err := medians(b.Runs, load(inLine), load(bird))
+	if err != nil {
+		return nil, err
+	}
+	return append([]Figure{count("VRPs", n)}, compare("", u[0], "BIRD", u[1], 1, 1)...), nil
+}
+
+// measure returns a measurement of all that a process costs from its start until it rests after work.
+func (b *bench) measure(work func(*rig) error) func() (usage, error) {
+	return func() (u usage, err error) {
+		err = b.withRig(func(r *rig) (err error) {
+			if err = work(r); err == nil {
+				u, err = r.usage()
+			}
+			return err
+		})
+		return u, err
+	}
+}
+
+// carry loads the VRPs, and then sends the table from so many neighbours at once.
+func (b *bench) carry(start subject, t *table, neighbors int) func() (usage, error) {
+	return b.measure(func(r *rig) error {
+		if err := start(r, neighbors, t.data); err != nil {
+			return err
+		}
+		sinks, err := r.feed(t, neighbors)
+		for _, s := range sinks {
+			_, wrong := s.await(r.ctx)
+			err = errors.Join(err, wrong)
+		}
+		return err
+	})
+}
+
+// carryEarly is a cold start: the whole table waits in the gate until the VRPs come.
+func (b *bench) carryEarly(t *table) func() (usage, error) {
+	return b.measure(func(r *rig) error {
+		if err := inLine(r, 1, nil); err != nil {
+			return err
+		}
+		sinks, err := r.feed(t, 1)
+		if err != nil {
+			return err
+		}
+		_, err = r.gateway.AwaitStatus(r.ctx, func(s api.Status) error {
+			if n := s.Neighbors[0].Received; n < len(t.routes) {
+				return fmt.Errorf("it has %d routes of %d", n, len(t.routes))
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		r.cache.SetTable(t.data)
+		_, err = sinks[0].await(r.ctx)
+		return err
+	})
+}
+
+// feed starts the table on its way from each neighbour, to a sink of its own.
+func (r *rig) feed(t *table, neighbors int) (sinks []*sink, err error) {
+	feeders, streams := make([]*peer, neighbors), make([]stream, neighbors)
+	for n := range neighbors {
+		sinks, streams[n] = append(sinks, t.strictSink(t.filtered(t.states))), t.feed(neighborAS(n), 0)
+		if feeders[n], err = r.connect(n, sinks[n]); err != nil {
+			return nil, err
+		}
+	}
+	for n, feeder := range feeders {
+		r.pour(feeder, streams[n])
+	}
+	return sinks, nil
+}
+
+// hold has the subject take the table from one neighbour, and returns the sink once the subject rests.
+func (r *rig) hold(start subject, t *table) (*sink, error) {
+	if err := start(r, 1, t.data); err != nil {
+		return nil, err
+	}
+	sinks, err := r.feed(t, 1)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := sinks[0].await(r.ctx); err != nil {
+		return nil, err
+	}
+	_, err = r.usage()
+	return sinks[0], err
+}
+
+// timed returns how long after change the sink was right.
+func (r *rig) timed(s *sink, change func()) (time.Duration, error) {
+	start := time.Now()
+	change()
+	right, err := s.await(r.ctx)
+	return right.Sub(start), err
+}
