@@ -20,7 +20,7 @@ func Diff(before, after *Table) Change {
 	before, after = before.orEmpty(), after.orEmpty()
 	var c Change
 	for f := range families {
-		before.vrps[f].diff(after.vrps[f],
+		before.vrps[f].diff(&after.vrps[f],
 			func(e entry) { c.RemovedVRPs = append(c.RemovedVRPs, e.vrp(f)) },
 			func(e entry) { c.AddedVRPs = append(c.AddedVRPs, e.vrp(f)) })
 	}

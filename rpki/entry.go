@@ -33,13 +33,20 @@ type entry struct {
 
 // pack needs a valid prefix, and clears its host bits.
 func pack(v VRP) entry {
-	e := entry{asn: v.ASN, bits: uint8(v.Prefix.Bits()), maxLength: v.MaxLength}
-	a := v.Prefix.Masked().Addr().As16()
-	e.hi, e.lo = binary.BigEndian.Uint64(a[:8]), binary.BigEndian.Uint64(a[8:])
-	if familyOf(v.Prefix) == ipv4 {
-		e.hi, e.lo = e.lo<<32, 0
+	hi, lo := network(v.Prefix)
+	return entry{hi, lo, v.ASN, uint8(v.Prefix.Bits()), v.MaxLength}
+}
+
+func network(p netip.Prefix) (hi, lo uint64) {
+	const ones = ^uint64(0)
+	if familyOf(p) == ipv4 {
+		a := p.Addr().As4()
+		hi = uint64(binary.BigEndian.Uint32(a[:])) << 32
+	} else {
+		a := p.Addr().As16()
+		hi, lo = binary.BigEndian.Uint64(a[:8]), binary.BigEndian.Uint64(a[8:])
 	}
-	return e
+	return hi &^ (ones >> p.Bits()), lo &^ (ones >> max(0, p.Bits()-64))
 }
 
 func (e entry) vrp(f family) VRP {
@@ -64,7 +71,7 @@ func (e entry) compare(o entry) int {
 	return cmp.Or(cmp.Compare(e.bits, o.bits), cmp.Compare(e.maxLength, o.maxLength), cmp.Compare(e.asn, o.asn))
 }
 
-func (e entry) covers(o entry) bool {
+func (e *entry) covers(o *entry) bool {
 	common := bits.LeadingZeros64(e.hi ^ o.hi)
 	if common == 64 {
 		common += bits.LeadingZeros64(e.lo ^ o.lo)
@@ -73,7 +80,7 @@ func (e entry) covers(o entry) bool {
 }
 
 // digit returns the stride bits of the address that follow the first depth.
-func (e entry) digit(depth int) uint64 {
+func (e *entry) digit(depth int) uint64 {
 	word := e.hi
 	if depth >= 64 {
 		word = e.lo

@@ -15,7 +15,7 @@ type Data struct {
 // Table is an immutable set of RPKI data. Lookups take no lock and allocate nothing.
 // A nil *Table is empty.
 type Table struct {
-	vrps     [families]*node
+	vrps     [families]node
 	keys     []keyEntry // sorted
 	unusable int        // among keys
 	aspas    []*ASPA    // sorted, one per customer
@@ -50,7 +50,9 @@ func NewTable(data Data) *Table {
 	t := new(Table)
 	t.patchASPAs(aspas)
 	for f := range families {
-		t.vrps[f] = build(sortedSet(u.vrps[f].announced.take(), entry.compare), 0)
+		for d := range u.vrps[f].all() {
+			t.vrps[f] = t.vrps[f].apply(sortedSet(d.announced.take(), entry.compare), nil, 0)
+		}
 	}
 	t.setKeys(parseKeys(sortedSet(u.keys.announced.take(), keyEntry.compare)))
 	return t
@@ -80,7 +82,7 @@ func (c Counts) VRPs() int { return c.IPv4VRPs + c.IPv6VRPs }
 // Counts returns the table's size, in constant time.
 func (t *Table) Counts() Counts {
 	t = t.orEmpty()
-	return Counts{t.vrps[ipv4].len(), t.vrps[ipv6].len(), len(t.keys) - t.unusable, t.unusable, len(t.aspas)}
+	return Counts{t.vrps[ipv4].size, t.vrps[ipv6].size, len(t.keys) - t.unusable, t.unusable, len(t.aspas)}
 }
 
 // HasVRP reports whether the table holds exactly this VRP.

@@ -10,32 +10,26 @@ const (
 
 // node is the root of an immutable burst trie, for addresses that share their first depth bits.
 // A leaf holds all of their entries. One that outgrows maxLeaf bursts: it keeps the prefixes that
-// end within its stride and hands the rest to its children. A nil node is empty.
+// end within its stride and hands the rest to its children. The zero node is empty.
 type node struct {
-	entries  []entry // sorted
-	children *[fanout]*node
+	entries []entry // sorted
+	// children lie side by side, which spares a lookup one cache miss at each level.
+	children *[fanout]node
 	size     int // entries here and below
 }
 
-func (n *node) len() int {
-	if n == nil {
-		return 0
-	}
-	return n.size
-}
-
-func (n *node) isLeaf() bool { return n == nil || n.children == nil }
+func (n *node) isLeaf() bool { return n.children == nil }
 
 // build makes a trie of sorted, distinct entries. It keeps no reference to them.
-func build(sorted []entry, depth int) *node {
+func build(sorted []entry, depth int) node {
 	if len(sorted) == 0 {
-		return nil
+		return node{}
 	}
 	if len(sorted) <= maxLeaf || depth == 128 {
-		return &node{entries: slices.Clone(sorted), size: len(sorted)}
+		return node{entries: slices.Clone(sorted), size: len(sorted)}
 	}
 	own, below := split(sorted, depth)
-	n := &node{entries: own, children: new([fanout]*node), size: len(sorted)}
+	n := node{entries: own, children: new([fanout]node), size: len(sorted)}
 	for i := range below {
 		n.children[i] = build(below[i], depth+stride)
 	}
@@ -61,49 +55,44 @@ func split(sorted []entry, depth int) (own []entry, below [fanout][]entry) {
 
 // apply returns a trie with the sorted entries added and removed. It copies only the nodes on the
 // way to them. Those to add must be absent, and those to remove present.
-func (n *node) apply(add, remove []entry, depth int) *node {
-	size := n.len() + len(add) - len(remove)
+func (n *node) apply(add, remove []entry, depth int) node {
+	size := n.size + len(add) - len(remove)
 	switch {
 	case len(add)+len(remove) == 0:
-		return n
-	case n == nil:
+		return *n
+	case n.size == 0:
 		return build(add, depth)
 	case n.isLeaf() || size <= maxLeaf:
 		return build(patch(n.flatten(), add, remove, entry.compare), depth)
 	}
 	addOwn, addBelow := split(add, depth)
 	removeOwn, removeBelow := split(remove, depth)
-	next := &node{entries: patch(n.entries, addOwn, removeOwn, entry.compare), children: new([fanout]*node), size: size}
-	for i, child := range n.children {
-		next.children[i] = child.apply(addBelow[i], removeBelow[i], depth+stride)
+	next := node{entries: patch(n.entries, addOwn, removeOwn, entry.compare), children: new([fanout]node), size: size}
+	for i := range n.children {
+		next.children[i] = n.children[i].apply(addBelow[i], removeBelow[i], depth+stride)
 	}
 	return next
 }
 
 // covering yields the entries that cover q, the shortest first.
-func (n *node) covering(q entry, yield func(entry) bool) {
-	for depth := 0; n != nil; depth += stride {
-		for _, e := range n.entries {
-			if e.hi > q.hi {
-				break
-			}
-			if e.covers(q) && !yield(e) {
+func (n *node) covering(q *entry, yield func(*entry) bool) {
+	for depth := 0; ; depth += stride {
+		entries, children := n.entries, n.children
+		for i := 0; i < len(entries) && entries[i].hi <= q.hi; i++ {
+			if e := &entries[i]; e.covers(q) && !yield(e) {
 				return
 			}
 		}
-		if n.isLeaf() {
+		if children == nil {
 			return
 		}
-		n = n.children[q.digit(depth)]
+		n = &children[q.digit(depth)]
 	}
 }
 
 func (n *node) has(e entry) bool {
 	for depth := 0; !n.isLeaf() && int(e.bits) >= depth+stride; depth += stride {
-		n = n.children[e.digit(depth)]
-	}
-	if n == nil {
-		return false
+		n = &n.children[e.digit(depth)]
 	}
 	_, found := slices.BinarySearchFunc(n.entries, e, entry.compare)
 	return found
@@ -111,17 +100,14 @@ func (n *node) has(e entry) bool {
 
 // walk yields every entry, a node's own before its children's, and reports whether it got to the end.
 func (n *node) walk(yield func(entry) bool) bool {
-	if n == nil {
-		return true
-	}
 	for _, e := range n.entries {
 		if !yield(e) {
 			return false
 		}
 	}
 	if !n.isLeaf() {
-		for _, child := range n.children {
-			if !child.walk(yield) {
+		for i := range n.children {
+			if !n.children[i].walk(yield) {
 				return false
 			}
 		}
@@ -131,9 +117,6 @@ func (n *node) walk(yield func(entry) bool) bool {
 
 // flatten returns every entry, sorted. The caller must not change them.
 func (n *node) flatten() []entry {
-	if n == nil {
-		return nil
-	}
 	if n.isLeaf() {
 		return n.entries
 	}
@@ -149,17 +132,16 @@ func (n *node) flatten() []entry {
 // diff reports the entries that only n has and those that only o has, skipping shared nodes.
 func (n *node) diff(o *node, removed, added func(entry)) {
 	switch {
-	case n == o:
-	case n == nil:
+	case n.size == 0:
 		o.walk(func(e entry) bool { added(e); return true })
-	case o == nil:
+	case o.size == 0:
 		n.walk(func(e entry) bool { removed(e); return true })
 	case n.isLeaf() || o.isLeaf():
 		difference(n.flatten(), o.flatten(), entry.compare, removed, added)
-	default:
+	case n.children != o.children: // any change to a burst node gives it new children
 		difference(n.entries, o.entries, entry.compare, removed, added)
-		for i, child := range n.children {
-			child.diff(o.children[i], removed, added)
+		for i := range n.children {
+			n.children[i].diff(&o.children[i], removed, added)
 		}
 	}
 }

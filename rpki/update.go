@@ -3,6 +3,7 @@ package rpki
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 )
 
@@ -35,7 +36,7 @@ func (e *ConflictError) Unwrap() error { return e.Err }
 // Update stages announcements and withdrawals, for Table.Apply. The zero value is empty.
 // An announcement and a withdrawal of the same VRP or key cancel out, in either order.
 type Update struct {
-	vrps  [families]delta[entry]
+	vrps  [families]shards
 	keys  delta[keyEntry]
 	aspas map[ASN][]ASN // nil providers withdraw
 }
@@ -43,14 +44,16 @@ type Update struct {
 // AnnounceVRP stages a VRP that the table must not hold yet. It ignores an invalid prefix.
 func (u *Update) AnnounceVRP(v VRP) {
 	if v.Prefix.IsValid() {
-		u.vrps[familyOf(v.Prefix)].announced.add(pack(v))
+		e := pack(v)
+		u.vrps[familyOf(v.Prefix)].of(e).announced.add(e)
 	}
 }
 
 // WithdrawVRP stages the removal of a VRP that the table must hold. It ignores an invalid prefix.
 func (u *Update) WithdrawVRP(v VRP) {
 	if v.Prefix.IsValid() {
-		u.vrps[familyOf(v.Prefix)].withdrawn.add(pack(v))
+		e := pack(v)
+		u.vrps[familyOf(v.Prefix)].of(e).withdrawn.add(e)
 	}
 }
 
@@ -78,12 +81,14 @@ func (t *Table) Apply(u *Update) (*Table, error) {
 	defer func() { *u = Update{} }()
 	next := *t.orEmpty()
 	for f := range families {
-		add, remove, err := u.vrps[f].settle(entry.compare, next.vrps[f].has,
-			func(e entry) Data { return Data{VRPs: []VRP{e.vrp(f)}} })
-		if err != nil {
-			return nil, err
+		for d := range u.vrps[f].all() {
+			add, remove, err := d.settle(entry.compare, next.vrps[f].has,
+				func(e entry) Data { return Data{VRPs: []VRP{e.vrp(f)}} })
+			if err != nil {
+				return nil, err
+			}
+			next.vrps[f] = next.vrps[f].apply(add, remove, 0)
 		}
-		next.vrps[f] = next.vrps[f].apply(add, remove, 0)
 	}
 	add, remove, err := u.keys.settle(keyEntry.compare,
 		func(k keyEntry) bool { return t.HasRouterKey(k.RouterKey) },
@@ -96,6 +101,31 @@ func (t *Table) Apply(u *Update) (*Table, error) {
 	}
 	next.patchASPAs(u.aspas)
 	return &next, nil
+}
+
+// shards stages VRPs by their first byte. Applied one shard at a time, the whole RPKI is sorted within the
+// processor's cache, and is never in memory twice.
+type shards struct{ byByte *[256]*delta[entry] }
+
+func (s *shards) of(e entry) *delta[entry] {
+	if s.byByte == nil {
+		s.byByte = new([256]*delta[entry])
+	}
+	d := &s.byByte[e.hi>>56]
+	if *d == nil {
+		*d = new(delta[entry])
+	}
+	return *d
+}
+
+func (s *shards) all() iter.Seq[*delta[entry]] {
+	return func(yield func(*delta[entry]) bool) {
+		for i := 0; s.byByte != nil && i < len(s.byByte); i++ {
+			if d := s.byByte[i]; d != nil && !yield(d) {
+				return
+			}
+		}
+	}
 }
 
 type delta[T comparable] struct{ announced, withdrawn pile[T] }
@@ -131,7 +161,7 @@ type pile[T comparable] struct {
 }
 
 func (p *pile[T]) add(x T) {
-	const block = 4096
+	const block = 128
 	if len(p.top) == block {
 		p.full, p.top = append(p.full, p.top), make([]T, 0, block)
 	}

@@ -11,7 +11,7 @@ import (
 // an AS_SET, and matches nothing.
 func (t *Table) Validate(prefix netip.Prefix, origin ASN) State {
 	state := NotFound
-	t.covering(prefix, func(e entry) bool {
+	t.covering(prefix, func(e *entry) bool {
 		state = Invalid
 		if compareRoute(e.asn, e.maxLength, origin, prefix.Bits()) == ReasonMatch {
 			state = Valid
@@ -25,13 +25,14 @@ func (t *Table) Validate(prefix netip.Prefix, origin ASN) State {
 func (t *Table) Covering(prefix netip.Prefix) iter.Seq[VRP] {
 	return func(yield func(VRP) bool) {
 		f := familyOf(prefix)
-		t.covering(prefix, func(e entry) bool { return yield(e.vrp(f)) })
+		t.covering(prefix, func(e *entry) bool { return yield(e.vrp(f)) })
 	}
 }
 
-func (t *Table) covering(prefix netip.Prefix, yield func(entry) bool) {
+func (t *Table) covering(prefix netip.Prefix, yield func(*entry) bool) {
 	if t != nil && prefix.IsValid() {
-		t.vrps[familyOf(prefix)].covering(pack(VRP{Prefix: prefix}), yield)
+		hi, lo := network(prefix)
+		t.vrps[familyOf(prefix)].covering(&entry{hi: hi, lo: lo, bits: uint8(prefix.Bits())}, yield)
 	}
 }
 
