@@ -71,10 +71,11 @@ func BenchmarkFullTable(b *testing.B) {
 						b.Fatal(err)
 					}
 					r.out.buf = r.out.buf[:0]
+					batch.Release()
 				}
 				if c.verdict.Action == Wait {
 					judge.verdict = Verdict{}
-					for r.plan(scope{all: true}); len(r.backlog) > 0; r.out.buf = r.out.buf[:0] {
+					for r.plan(scope{all: true}); r.sweep.running(); r.out.buf = r.out.buf[:0] {
 						r.work()
 					}
 				}

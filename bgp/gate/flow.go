@@ -87,11 +87,9 @@ func (f *flow) pump(ctx context.Context) error {
 	var settled <-chan time.Time
 	err = f.deliver(r, rest)
 	for silent := f.session.silence(); err == nil; {
-		wake, work := f.requests.wake, ready
-		if len(r.backlog) > 0 {
-			wake = nil
-		} else {
-			work = nil
+		var work <-chan struct{}
+		if r.sweep.running() && !f.requests.waiting() { // left to chance, several steps might go first
+			work = ready
 		}
 		if settled == nil && r.markersDue() {
 			settled = time.After([...]time.Duration{Inward: 0, Outward: settleTime}[f.direction])
@@ -103,14 +101,17 @@ func (f *flow) pump(ctx context.Context) error {
 			if !ok {
 				return f.readFailure()
 			}
-			err = f.deliver(r, batch)
+			if err = f.deliver(r, batch); err == nil { // an error may point into the batch
+				batch.Release()
+			}
 			silent = f.session.silence()
 		case <-silent:
 			if len(f.queue) == 0 {
 				return errSilent
 			}
-		case <-wake:
-			r.plan(f.requests.take())
+		case <-f.requests.wake:
+			r.judgeAgain(r.plan(f.requests.take()))
+			err = f.send(r)
 		case <-work:
 			r.work()
 			err = f.send(r)

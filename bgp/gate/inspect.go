@@ -115,23 +115,23 @@ func (g *Gate) Routes(neighbor netip.Addr, d Direction, within netip.Prefix) ite
 		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		for prefix, e := range r.table.under(within) {
-			if !yield(r.entry(prefix, e)) {
+		for route, e := range r.table.under(within) {
+			if !yield(r.entry(route, e)) {
 				return
 			}
 		}
 	}
 }
 
-func (r *relay) entry(prefix netip.Prefix, e entry) Entry {
+func (r *relay) entry(route wire.NLRI, e entry) Entry {
 	set := r.table.setOf(e)
 	hop := set.nextHop()
 	if p, ok := r.policy.(outward); ok {
-		hop, e.class = p.nextHop(wire.FamilyOf(prefix.Addr()), set), 0
+		hop, e.class = p.nextHop(wire.FamilyOf(route.Prefix.Addr()), set), 0
 	}
 	return Entry{
-		Route: r.route(prefix, set), PathID: e.pathID, Reason: e.reason, Verdict: e.verdict(),
-		Signed: e.reason == Passed && r.signed[wire.NLRI{Prefix: prefix, PathID: e.pathID}] != "",
+		Route: r.route(route.Prefix, set), PathID: route.PathID, Reason: e.reason, Verdict: e.verdict(),
+		Signed: e.reason == Passed && r.signed[route] != "",
 		hop:    hop,
 	}
 }

@@ -12,8 +12,12 @@ const (
 	maxConnections = 8
 	// queueBatches is how many reads, of at most 64 KiB, wait in one direction before the sender is slowed.
 	queueBatches = 16
-	// rejudgeChunk is how many routes are judged again between two looks at the input.
-	rejudgeChunk = 2048
+	// rejudgeChunk is how many routes are judged again between two looks at the input, or attestedChunk
+	// if their signatures may have to be checked. A request for no more routes overtakes a larger one.
+	rejudgeChunk  = 2048
+	attestedChunk = 256
+	// sweepWalks is in how many parts a whole table is gathered to be judged again. Each costs a walk.
+	sweepWalks = 16
 	// maxScope is the number of changed prefixes beyond which one walk of the table is cheaper.
 	maxScope = 1 << 16
 

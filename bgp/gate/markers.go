@@ -92,9 +92,9 @@ func (r *relay) refresh(m wire.Message) {
 // purge removes the routes that a refresh did not repeat.
 func (r *relay) purge(family wire.Family) {
 	var stale []wire.NLRI
-	for prefix, e := range r.table.all() {
-		if wire.FamilyOf(prefix.Addr()) == family && e.epoch != r.epoch[family] {
-			stale = append(stale, wire.NLRI{Prefix: prefix, PathID: e.pathID})
+	for route, e := range r.table.all() {
+		if wire.FamilyOf(route.Prefix.Addr()) == family && e.epoch != r.epoch[family] {
+			stale = append(stale, route)
 		}
 	}
 	for _, route := range stale {

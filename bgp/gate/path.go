@@ -33,11 +33,10 @@ func (g *Gate) AcceptedPaths(neighbor netip.Addr) []PathUse {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	t := r.table
-	paths := make([]PathUse, 0, len(t.passed))
-	for id, n := range t.passed {
-		if n > 0 {
-			paths = append(paths, PathUse{Path{t.sets.byID[id]}, int(n)})
+	paths := make([]PathUse, 0, len(r.table.sets.byID))
+	for _, set := range r.table.sets.byID {
+		if set != nil && set.passed > 0 {
+			paths = append(paths, PathUse{Path{set}, int(set.passed)})
 		}
 	}
 	return paths

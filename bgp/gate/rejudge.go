@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 	"sync"
@@ -61,8 +60,10 @@ type requests struct {
 func (q *requests) add(s scope) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if s.all || s.refilter || q.scope.all || q.scope.size()+s.size() > maxScope {
-		q.scope = scope{all: true, refilter: s.refilter || q.scope.refilter}
+	// A small request is kept beside one for all, which it is to overtake.
+	q.scope.all, q.scope.refilter = q.scope.all || s.all, q.scope.refilter || s.refilter
+	if q.scope.size()+s.size() > maxScope {
+		q.scope.all = true
 	} else {
 		q.scope.within = append(q.scope.within, s.within...)
 		q.scope.attestedBy = append(q.scope.attestedBy, s.attestedBy...)
@@ -74,6 +75,8 @@ func (q *requests) add(s scope) {
 	}
 }
 
+func (q *requests) waiting() bool { return len(q.wake) > 0 }
+
 func (q *requests) take() (s scope) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -81,54 +84,8 @@ func (q *requests) take() (s scope) {
 	return s
 }
 
-// pending is a route in a relay's backlog.
-type pending struct {
-	prefix netip.Prefix
-	pathID uint32
-	set    setID
-}
-
-func (p pending) route() wire.NLRI { return wire.NLRI{Prefix: p.prefix, PathID: p.pathID} }
-
-// plan fills the backlog with the routes in scope, set by set so that they pack as they came.
-func (r *relay) plan(s scope) {
-	s.all = s.all || s.refilter
-	add := func(prefix netip.Prefix, e entry) {
-		if s.refilter || r.concernsJudge(r.table.setOf(e)) {
-			r.backlog = append(r.backlog, pending{prefix, e.pathID, e.set})
-		}
-	}
-	if s.all && r.direction == Inward {
-		r.backlog = slices.Grow(r.backlog, r.table.size[wire.IPv4]+r.table.size[wire.IPv6])
-	}
-	for _, within := range outermost(s.within) {
-		for prefix, e := range r.table.under(within) {
-			add(prefix, e)
-		}
-	}
-	if sets := s.selectSets(r.table.sets.byID); s.all || slices.Contains(sets, true) {
-		for prefix, e := range r.table.all() {
-			if s.all || sets[e.set] {
-				add(prefix, e)
-			}
-		}
-	}
-	slices.SortFunc(r.backlog, func(a, b pending) int {
-		if a.set != b.set {
-			return cmp.Compare(a.set, b.set)
-		}
-		return cmp.Or(a.prefix.Compare(b.prefix), cmp.Compare(a.pathID, b.pathID))
-	})
-	if r.backlog = slices.Compact(r.backlog); len(r.backlog) == 0 {
-		r.backlog = nil
-	}
-}
-
-// selectSets says, by set ID, which sets are in scope by their origin or path.
-func (s scope) selectSets(sets []*attrSet) []bool {
-	if len(s.attestedBy) == 0 && len(s.through) == 0 {
-		return nil
-	}
+// selector returns a test of whether a set is in scope by its origin or path.
+func (s scope) selector() func(*attrSet) bool {
 	among := func(list []uint32) func(uint32) bool {
 		slices.Sort(list)
 		return func(asn uint32) bool {
@@ -137,18 +94,13 @@ func (s scope) selectSets(sets []*attrSet) []bool {
 		}
 	}
 	attests, changed := among(s.attestedBy), among(s.through)
-	selected := make([]bool, len(sets))
 	var path []uint32
-	for id, set := range sets {
-		if set == nil {
-			continue
-		}
+	return func(set *attrSet) bool {
 		if len(s.through) > 0 {
 			path, _ = wire.AppendASNs(path[:0], set.path())
 		}
-		selected[id] = set.attested && attests(set.origin) || slices.ContainsFunc(path, changed)
+		return set.attested && attests(set.origin) || slices.ContainsFunc(path, changed)
 	}
-	return selected
 }
 
 // outermost drops the prefixes that another one covers.
@@ -160,29 +112,4 @@ func outermost(prefixes []netip.Prefix) (kept []netip.Prefix) {
 		}
 	}
 	return kept
-}
-
-// work judges one chunk of the backlog. A route may have changed or gone since it was planned.
-func (r *relay) work() {
-	chunk := r.backlog[:min(len(r.backlog), rejudgeChunk)]
-	if r.backlog = r.backlog[len(chunk):]; len(r.backlog) == 0 {
-		r.backlog = nil
-	}
-	for _, p := range chunk {
-		if set := r.table.sets.byID[p.set]; set == nil || !set.attested {
-			continue // spares most routes a lookup
-		}
-		if e, ok := r.table.get(p.route()); ok {
-			r.willJudge(p.prefix, r.table.setOf(e))
-		}
-	}
-	r.prepare()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, p := range chunk {
-		if e, ok := r.table.get(p.route()); ok {
-			r.decide(p.route(), r.table.setOf(e), false)
-		}
-	}
-	r.out.flush()
 }

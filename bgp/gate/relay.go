@@ -20,12 +20,12 @@ type relay struct {
 	negotiated [wire.Families]bool
 	out        outbox
 	markers
-	backlog []pending
+	sweep sweep
 	// parsed is reused for each UPDATE. upcoming gathers the routes for the next Prepare.
 	parsed   wire.Update
 	upcoming []Route
 
-	// mu lets other goroutines read the table. It is never held across a write to the network.
+	// mu lets other goroutines walk the table. It is never held across a write to the network.
 	mu    sync.Mutex
 	table *table
 	// signed has the attestations that we sent.
@@ -33,8 +33,9 @@ type relay struct {
 }
 
 func newRelay(n *neighbor, d Direction, local netip.Addr, sender, receiver wire.Open) *relay {
-	r := &relay{neighbor: n, direction: d, table: newTable(), signed: map[wire.NLRI]string{}}
+	r := &relay{neighbor: n, direction: d, signed: map[wire.NLRI]string{}}
 	r.options = wire.Negotiate(sender, receiver)
+	r.table = newTable(r.options.AddPath)
 	r.options.External, r.options.Lenient = n.external, n.gate.code()
 	for family := range wire.Families {
 		r.negotiated[family] = sender.Offers(family) && receiver.Offers(family)
@@ -140,9 +141,9 @@ func (r *relay) close() {
 	if r.direction == Inward {
 		return
 	}
-	for prefix, e := range r.table.all() {
+	for route, e := range r.table.all() {
 		if e.class == offer {
-			r.gate.Judge.Retract(prefix)
+			r.gate.Judge.Retract(route.Prefix)
 		}
 	}
 }

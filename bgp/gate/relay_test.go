@@ -155,13 +155,13 @@ func (m *machine) rejudge(t *rapid.T) {
 			planned = append(planned, key)
 		}
 	}
-	m.relay.plan(s)
+	urgent := m.relay.plan(s)
 	for range rapid.IntRange(0, 2).Draw(t, "between") {
 		rapid.SampledFrom([]func(*rapid.T){m.update, m.withdraw}).Draw(t, "message")(t)
 	}
 	m.check(t)
 	m.receiver.idle = 0
-	for len(m.relay.backlog) > 0 {
+	for m.relay.judgeAgain(urgent); m.relay.sweep.running(); {
 		m.relay.work()
 	}
 	for _, key := range planned {

@@ -10,12 +10,13 @@ import (
 type setID uint32
 
 // attrSet is a next hop and attributes as they were received, shared by all routes that have them.
-// Only refs ever changes.
+// Only its counts ever change.
 type attrSet struct {
-	data   []byte // the next hop, then the attributes
-	hash   uint64
-	id     setID
+	data []byte // the next hop, then the attributes
+	id   setID
+	// refs counts its routes, and passed those that were sent on.
 	refs   uint32
+	passed int32
 	origin uint32
 	hopLen uint8
 	// refusal holds for every route with this set, whatever its prefix.
@@ -48,9 +49,13 @@ func newSetStore() setStore {
 	return setStore{seed: maphash.MakeSeed(), byHash: map[uint64]setID{}}
 }
 
+func (st *setStore) hash(hop wire.NextHop, attrs wire.Attrs) uint64 {
+	return maphash.Bytes(st.seed, attrs) ^ maphash.Bytes(st.seed, hop)
+}
+
 // acquire returns the set with one more reference, and whether it is new.
 func (st *setStore) acquire(hop wire.NextHop, attrs wire.Attrs) (set *attrSet, isNew bool) {
-	hash := maphash.Bytes(st.seed, attrs) ^ maphash.Bytes(st.seed, hop)
+	hash := st.hash(hop, attrs)
 	if id, ok := st.byHash[hash]; ok {
 		if set = st.byID[id]; bytes.Equal(set.nextHop(), hop) && bytes.Equal(set.attrs(), attrs) {
 			set.refs++
@@ -59,7 +64,7 @@ func (st *setStore) acquire(hop wire.NextHop, attrs wire.Attrs) (set *attrSet, i
 		// Two sets have one hash. The older merely stops being shared.
 	}
 	set = newAttrSet(hop, attrs)
-	set.hash, set.refs = hash, 1
+	set.refs = 1
 	if last := len(st.free) - 1; last >= 0 {
 		set.id, st.free = st.free[last], st.free[:last]
 		st.byID[set.id] = set
@@ -75,8 +80,8 @@ func (st *setStore) release(id setID) {
 	if set.refs--; set.refs > 0 {
 		return
 	}
-	if st.byHash[set.hash] == id {
-		delete(st.byHash, set.hash)
+	if hash := st.hash(set.nextHop(), set.attrs()); st.byHash[hash] == id {
+		delete(st.byHash, hash)
 	}
 	st.byID[id], st.free = nil, append(st.free, id)
 }

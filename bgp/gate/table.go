@@ -1,12 +1,8 @@
 package gate
 
 import (
-	"cmp"
 	"iter"
 	"net/netip"
-	"slices"
-
-	"github.com/gaissmai/bart"
 
 	"github.com/isthmus-gw/isthmus/bgp/internal/wire"
 )
@@ -21,10 +17,9 @@ type outcome struct {
 // offer is the class of an outward route while the Judge counts it as an Offer. No other has a class.
 const offer Class = 1
 
-// entry is one route, in 16 bytes.
+// entry is what the table has on one route.
 type entry struct {
-	set    setID
-	pathID uint32
+	set setID
 	outcome
 	// epoch is the enhanced route refresh in which the route was last announced.
 	epoch uint16
@@ -32,85 +27,65 @@ type entry struct {
 
 // table holds the routes of one direction of one session.
 type table struct {
-	first bart.Table[entry]
-	// more has a prefix's further paths under ADD-PATH, sorted by path ID.
-	more map[netip.Prefix][]entry
-	sets setStore
+	families [wire.Families]familyTable
+	sets     setStore
 
 	size     [wire.Families]int
 	byReason [reasons]int
 	byClass  [Classes]int
-	// passed counts, for each set, its routes that were sent on.
-	passed []int32
 }
 
-func newTable() *table { return &table{more: map[netip.Prefix][]entry{}, sets: newSetStore()} }
+type familyTable struct {
+	layout layout
+	btree
+}
+
+func newTable(addPath [wire.Families]bool) *table {
+	t := &table{sets: newSetStore()}
+	for family, addrLen := range [...]int{wire.IPv4: 4, wire.IPv6: 16} {
+		l := layout{addrLen, addPath[family]}
+		t.families[family] = familyTable{l, btree{keyLen: l.keyLen(), recordLen: l.keyLen() + valueLen}}
+	}
+	return t
+}
 
 func (t *table) setOf(e entry) *attrSet { return t.sets.byID[e.set] }
 
-func searchPath(paths []entry, id uint32) (int, bool) {
-	return slices.BinarySearchFunc(paths, id, func(e entry, id uint32) int { return cmp.Compare(e.pathID, id) })
+func (t *table) len() int { return t.size[wire.IPv4] + t.size[wire.IPv6] }
+
+func (t *table) familyOf(prefix netip.Prefix) *familyTable {
+	return &t.families[wire.FamilyOf(prefix.Addr())]
 }
 
 func (t *table) get(r wire.NLRI) (entry, bool) {
-	e, ok := t.first.Get(r.Prefix)
-	if !ok || e.pathID == r.PathID {
-		return e, ok
-	}
-	paths := t.more[r.Prefix]
-	if i, ok := searchPath(paths, r.PathID); ok {
-		return paths[i], true
+	f := t.familyOf(r.Prefix)
+	if record := f.find(f.layout.key(new([maxRecordLen]byte), r)); record != nil {
+		return readEntry(record), true
 	}
 	return entry{}, false
 }
 
-func (t *table) put(prefix netip.Prefix, e entry) {
+func (t *table) put(r wire.NLRI, e entry) {
 	t.setOf(e).refs++
-	t.count(prefix, e, +1)
-	t.first.Modify(prefix, func(first entry, exists bool) (entry, bool) {
-		if !exists {
-			return e, false
-		}
-		if first.pathID == e.pathID {
-			t.drop(prefix, first)
-			return e, false
-		}
-		paths := t.more[prefix]
-		if i, ok := searchPath(paths, e.pathID); ok {
-			t.drop(prefix, paths[i])
-			paths[i] = e
-		} else {
-			t.more[prefix] = slices.Insert(paths, i, e)
-		}
-		return first, false
-	})
+	t.count(r.Prefix, e, +1)
+	f := t.familyOf(r.Prefix)
+	record := f.layout.key(new([maxRecordLen]byte), r)
+	writeEntry(record, e)
+	if existing := f.insert(record); existing != nil {
+		t.drop(r.Prefix, readEntry(existing))
+		copy(existing, record)
+	}
 }
 
 func (t *table) remove(r wire.NLRI) (removed entry, ok bool) {
-	t.first.Modify(r.Prefix, func(first entry, exists bool) (entry, bool) {
-		paths := t.more[r.Prefix]
-		i, further := searchPath(paths, r.PathID)
-		switch {
-		case further:
-			removed, ok = paths[i], true
-		case !exists || first.pathID != r.PathID:
-			return first, !exists
-		case len(paths) == 0:
-			removed, ok = first, true
-			return first, true
-		default:
-			i = len(paths) - 1
-			removed, ok, first = first, true, paths[i]
-		}
-		if t.more[r.Prefix] = slices.Delete(paths, i, i+1); len(paths) == 1 {
-			delete(t.more, r.Prefix)
-		}
-		return first, false
-	})
-	if ok {
-		t.drop(r.Prefix, removed)
+	f := t.familyOf(r.Prefix)
+	record := f.layout.key(new([maxRecordLen]byte), r)
+	if !f.remove(record) {
+		return entry{}, false
 	}
-	return removed, ok
+	removed = readEntry(record)
+	t.drop(r.Prefix, removed)
+	return removed, true
 }
 
 func (t *table) drop(prefix netip.Prefix, e entry) {
@@ -123,29 +98,47 @@ func (t *table) count(prefix netip.Prefix, e entry, n int) {
 	t.byReason[e.reason] += n
 	t.byClass[e.class] += n
 	if e.reason == Passed {
-		t.passed = append(t.passed, make([]int32, max(0, int(e.set)+1-len(t.passed)))...)
-		t.passed[e.set] += int32(n)
+		t.setOf(e).passed += int32(n)
 	}
 }
 
-func (t *table) all() iter.Seq2[netip.Prefix, entry] { return t.withPaths(t.first.All()) }
+// all yields every route, in order. Here as below, the table must not change meanwhile.
+func (t *table) all() iter.Seq2[wire.NLRI, entry] { return t.ofSets(0, setID(len(t.sets.byID))) }
 
-// under yields the routes for prefix and for those within it, in order.
-func (t *table) under(prefix netip.Prefix) iter.Seq2[netip.Prefix, entry] {
-	return t.withPaths(t.first.Subnets(prefix))
-}
-
-func (t *table) withPaths(firsts iter.Seq2[netip.Prefix, entry]) iter.Seq2[netip.Prefix, entry] {
-	return func(yield func(netip.Prefix, entry) bool) {
-		for prefix, first := range firsts {
-			if !yield(prefix, first) {
+// ofSets yields the routes whose set is from first to before end. It passes over others in a few nanoseconds.
+func (t *table) ofSets(first, end setID) iter.Seq2[wire.NLRI, entry] {
+	return func(yield func(wire.NLRI, entry) bool) {
+		for i := range t.families {
+			f := &t.families[i]
+			more := f.ascend(&f.root, nil, func(records []byte) bool {
+				for n := f.recordLen; len(records) > 0; records = records[n:] {
+					if record := records[:n]; setIDOf(record)-first < end-first && !yield(f.layout.route(record), readEntry(record)) {
+						return false
+					}
+				}
+				return true
+			})
+			if !more {
 				return
 			}
-			for _, e := range t.more[prefix] {
-				if !yield(prefix, e) {
-					return
+		}
+	}
+}
+
+// under yields the routes for prefix and for those within it, in order.
+func (t *table) under(prefix netip.Prefix) iter.Seq2[wire.NLRI, entry] {
+	return func(yield func(wire.NLRI, entry) bool) {
+		if !prefix.IsValid() {
+			return
+		}
+		f := t.familyOf(prefix)
+		f.ascend(&f.root, f.layout.key(new([maxRecordLen]byte), wire.NLRI{Prefix: prefix.Masked()}), func(records []byte) bool {
+			for n := f.recordLen; len(records) > 0; records = records[n:] {
+				if r := f.layout.route(records); !prefix.Contains(r.Prefix.Addr()) || !yield(r, readEntry(records[:n])) {
+					return false
 				}
 			}
-		}
+			return true
+		})
 	}
 }

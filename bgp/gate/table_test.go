@@ -23,22 +23,30 @@ func covers(outer, inner netip.Prefix) bool {
 type plainRoute struct {
 	attrs string
 	outcome
+	epoch uint16
 }
 
 func TestTheTableAgreesWithAMap(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		table, oracle := newTable(), map[wire.NLRI]plainRoute{}
-		plain := func(e entry) plainRoute { return plainRoute{string(table.setOf(e).attrs()), e.outcome} }
+		addPath := [wire.Families]bool{rapid.Bool().Draw(t, "addPath4"), rapid.Bool().Draw(t, "addPath6")}
+		table, oracle := newTable(addPath), map[wire.NLRI]plainRoute{}
+		plain := func(e entry) plainRoute { return plainRoute{string(table.setOf(e).attrs()), e.outcome, e.epoch} }
 		draw := func(t *rapid.T) wire.NLRI {
-			return wire.NLRI{Prefix: rapid.SampledFrom(nested).Draw(t, "prefix"), PathID: rapid.Uint32Max(4).Draw(t, "id")}
+			key := wire.NLRI{Prefix: rapid.SampledFrom(nested).Draw(t, "prefix")}
+			if addPath[wire.FamilyOf(key.Prefix.Addr())] {
+				key.PathID = rapid.SampledFrom([]uint32{0, 1, 2, 256, 1<<32 - 1}).Draw(t, "id")
+			}
+			return key
 		}
 		t.Repeat(map[string]func(*rapid.T){
 			"put": func(t *rapid.T) {
 				for range rapid.IntRange(1, 4).Draw(t, "routes") {
 					key, r := draw(t), plainRoute{attrs: rapid.SampledFrom([]string{"a", "b", "c", "d"}).Draw(t, "attrs")}
-					r.reason, r.class = Reason(rapid.IntRange(0, 2).Draw(t, "reason")), Class(rapid.Uint8().Draw(t, "class"))
+					r.reason, r.class = Reason(rapid.IntRange(0, 2).Draw(t, "reason")), Class(rapid.IntRange(0, Classes-1).Draw(t, "class"))
+					r.marks = Marks{rapid.Bool().Draw(t, "strip"), rapid.Uint8().Draw(t, "tag"), OriginState(rapid.Uint8Max(3).Draw(t, "state"))}
+					r.epoch = rapid.Uint16().Draw(t, "epoch")
 					set, _ := table.sets.acquire(theirEnd.AsSlice(), wire.Attrs(r.attrs))
-					table.put(key.Prefix, entry{set: set.id, pathID: key.PathID, outcome: r.outcome})
+					table.put(key, entry{set.id, r.outcome, r.epoch})
 					table.sets.release(set.id)
 					oracle[key] = r
 				}
@@ -61,8 +69,8 @@ func TestTheTableAgreesWithAMap(t *testing.T) {
 			"under": func(t *rapid.T) {
 				within := draw(t).Prefix
 				var got, want []netip.Prefix
-				for p := range table.under(within) {
-					got = append(got, p)
+				for key := range table.under(within) {
+					got = append(got, key.Prefix)
 				}
 				for key := range oracle {
 					if covers(within, key.Prefix) {
@@ -75,8 +83,8 @@ func TestTheTableAgreesWithAMap(t *testing.T) {
 			},
 			"": func(t *rapid.T) {
 				got := map[wire.NLRI]plainRoute{}
-				for p, e := range table.all() {
-					got[wire.NLRI{Prefix: p, PathID: e.pathID}] = plain(e)
+				for key, e := range table.all() {
+					got[key] = plain(e)
 				}
 				if !maps.Equal(got, oracle) {
 					t.Fatalf("got %v, want %v", got, oracle)
@@ -107,18 +115,13 @@ func checkCounts(t *rapid.T, got *table, oracle map[wire.NLRI]plainRoute) {
 	if live := len(got.sets.byID) - len(got.sets.free); !maps.Equal(refs, wantRefs) || live != len(refs) || len(got.sets.byHash) != live {
 		t.Fatalf("%d sets have references %v, want %v", live, refs, wantRefs)
 	}
-	for p, paths := range got.more {
-		if len(paths) == 0 {
-			t.Fatalf("%s keeps an empty list of paths", p)
-		}
-	}
 }
 
 func TestSetsWithOneHashStayApart(t *testing.T) {
 	sets, a, b := newSetStore(), []byte("aaaa"), []byte("bbbb")
 	first, _ := sets.acquire(a, b)
 	second, isNew := sets.acquire(b, a)
-	if first.hash != second.hash || !isNew {
+	if sets.hash(a, b) != sets.hash(b, a) || !isNew {
 		t.Fatalf("got %+v and %+v", first, second)
 	}
 	sets.release(first.id)

@@ -124,7 +124,7 @@ func (r *relay) decide(route wire.NLRI, set *attrSet, announced bool) {
 	} else if now == was {
 		return
 	}
-	r.store(route, entry{set: set.id, pathID: route.PathID, outcome: now.outcome, epoch: old.epoch}, now.attestation)
+	r.store(route, entry{set: set.id, outcome: now.outcome, epoch: old.epoch}, now.attestation)
 }
 
 func (r *relay) refuse(route wire.NLRI, reason Reason, sent, isNews bool) {
@@ -154,6 +154,6 @@ func (r *relay) store(route wire.NLRI, e entry, attestation string) {
 		// No verdict can change this, and a neighbour that gets only our own routes must not cost a full table.
 		r.table.remove(route)
 	} else {
-		r.table.put(route.Prefix, e)
+		r.table.put(route, e)
 	}
 }

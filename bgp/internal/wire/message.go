@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"io"
 	"iter"
+	"sync"
 )
 
 // Message sizes, from RFC 4271 and RFC 8654.
@@ -67,6 +68,23 @@ func (b Batch) All() iter.Seq[Message] {
 	}
 }
 
+// largeBatches keeps a full feed from leaving its own size in garbage.
+var largeBatches = sync.Pool{New: func() any { return new([MaxExtendedLen]byte) }}
+
+func newBatch(messages []byte) Batch {
+	if len(messages) <= MaxLen {
+		return bytes.Clone(messages)
+	}
+	return append(largeBatches.Get().(*[MaxExtendedLen]byte)[:0], messages...)
+}
+
+// Release lets the memory of a batch from a Reader be used again. Nothing may point into it any more.
+func (b Batch) Release() {
+	if cap(b) == MaxExtendedLen {
+		largeBatches.Put((*[MaxExtendedLen]byte)(b[:MaxExtendedLen]))
+	}
+}
+
 // Reader cuts a stream into batches, so that a full table costs one hand-over per read, not per message.
 type Reader struct {
 	src  io.Reader
@@ -83,7 +101,7 @@ func (r *Reader) Next() (Batch, error) {
 	for {
 		n, err := wholeMessages(r.buf[:r.have])
 		if n > 0 {
-			batch := bytes.Clone(r.buf[:n])
+			batch := newBatch(r.buf[:n])
 			r.have = copy(r.buf[:], r.buf[n:r.have])
 			return batch, nil
 		}

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"iter"
+	"math"
 	"net/netip"
 )
 
@@ -102,10 +103,18 @@ func CutPrefix(b []byte, f Family) (prefix netip.Prefix, rest []byte, ok bool) {
 	if size > f.addrLen() || size >= len(b) {
 		return netip.Prefix{}, nil, false
 	}
+	if f == IPv4 { // most routes; this stays in registers
+		var word uint32
+		for i, octet := range b[1 : 1+size] {
+			word |= uint32(octet) << (24 - 8*uint(i))
+		}
+		var octets [4]byte
+		be.PutUint32(octets[:], word&^(math.MaxUint32>>uint(bits)))
+		return netip.PrefixFrom(netip.AddrFrom4(octets), bits), b[1+size:], true
+	}
 	var octets [16]byte
 	copy(octets[:], b[1:1+size])
-	addr, _ := netip.AddrFromSlice(octets[:f.addrLen()])
-	return netip.PrefixFrom(addr, bits).Masked(), b[1+size:], true
+	return netip.PrefixFrom(netip.AddrFrom16(octets), bits).Masked(), b[1+size:], true
 }
 
 func (n NLRI) size(addPath bool) int {
