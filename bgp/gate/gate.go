@@ -25,7 +25,9 @@ type Config struct {
 	Neighbors           []Neighbor
 	// AttestationCode is the type code of the attestation attribute.
 	AttestationCode uint8
-	Judge           Judge
+	// Restarting says that both ends of an in-line session may hold routes from an earlier run.
+	Restarting bool
+	Judge      Judge
 	// Log gets a line for events that a neighbour can cause at will, so it should limit their rate.
 	Log *slog.Logger
 }
@@ -62,6 +64,9 @@ func New(ctx context.Context, config Config) (_ *Gate, err error) {
 		return nil, err
 	}
 	change.Apply()
+	for _, n := range g.neighbors {
+		n.resuming.Store(config.Restarting && n.Inside.InLine)
+	}
 	for _, addr := range config.Listen {
 		l, err := listen(ctx, addr, outsideKeys(g.neighbors))
 		if err != nil {

@@ -63,6 +63,10 @@ func (f *flow) passGreeting(m wire.Message, want wire.Type) error {
 		if err := f.readOpen(m); err != nil {
 			return err
 		}
+		// Neither end has restarted, so neither would say so, and each would drop the routes that it has kept.
+		if f.session.neighbor.resuming.Load() {
+			m = m.WithForwardingKept()
+		}
 	}
 	return f.write(m)
 }

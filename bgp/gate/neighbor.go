@@ -64,6 +64,8 @@ type neighbor struct {
 	imports, exports *matcher
 	prefixLimit      atomic.Uint32
 	attest           atomic.Bool
+	// resuming is set for an in-line neighbour until its first session after a restart of the gate.
+	resuming atomic.Bool
 	// via takes the router's dials. It is nil for a passive neighbour.
 	via       *listener
 	malformed atomic.Uint64
@@ -156,6 +158,7 @@ func (n *neighbor) established(s *session) {
 	n.mu.Lock()
 	s.since, n.redial, n.nextDial = time.Now(), 0, time.Time{}
 	n.mu.Unlock()
+	n.resuming.Store(false)
 	n.log.Info("session established", "asn", n.ASN)
 }
 

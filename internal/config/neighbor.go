@@ -193,11 +193,9 @@ func (n *Neighbor) checkNextHops(s *section, external bool, originate []netip.Pr
 		}
 		// Over iBGP, only our own prefixes need a next hop from us.
 		needed := external || n.NextHopSelf || slices.ContainsFunc(originate, func(p netip.Prefix) bool { return p.Addr().Is4() == family.is4 })
-		if n.Inside.InLine {
-			needed = n.NextHopSelf
-		}
 		local := n.Address.Addr().Is4() == family.is4 && !n.Address.Addr().IsLoopback()
-		if family.on && exports && needed && !local && len(configured) == 0 {
+		// In line, only the router knows which families there will be.
+		if !n.Inside.InLine && family.on && exports && needed && !local && len(configured) == 0 {
 			s.warn("next_hop", fmt.Sprintf("no usable %s next hop, so %s routes that need one from us are not announced to %s; "+
 				"add one, or leave the family out of families", family.name, family.name, n.Address.Addr()))
 		}

@@ -40,7 +40,7 @@ func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, log
 	if b.speaker, err = speaker.Start(ctx, speakerConfig(c, db.Existed, log)); err != nil {
 		return nil, err
 	}
-	if b.gate, err = gate.New(ctx, b.gateConfig(c, f)); err != nil {
+	if b.gate, err = gate.New(ctx, b.gateConfig(c, f, db.Existed)); err != nil {
 		b.speaker.Stop()
 		return nil, err
 	}
@@ -81,10 +81,10 @@ func speakerNeighbors(c *config.BGP) (embedded []speaker.Neighbor) {
 	return embedded
 }
 
-func (b *bgpSide) gateConfig(c *config.Config, f *files) gate.Config {
+func (b *bgpSide) gateConfig(c *config.Config, f *files, restarting bool) gate.Config {
 	return gate.Config{
 		ASN: uint32(c.ASN), RouterID: c.RouterID, ClusterID: c.BGP.ClusterID, Listen: c.BGP.Listen,
-		Neighbors:       gateNeighbors(c.BGP, f, b.speaker.Inside),
+		Neighbors: gateNeighbors(c.BGP, f, b.speaker.Inside), Restarting: restarting,
 		AttestationCode: c.OA.TypeCode, Judge: b.judge, Log: throttled(b.log),
 	}
 }

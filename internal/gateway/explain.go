@@ -62,6 +62,10 @@ func (b *bgpSide) explain(x *api.Explanation) error {
 			x.Notes = append(x.Notes, fmt.Sprintf(
 				"the held route from %s is the best path, so it hides every other path from external neighbours", r.Neighbor))
 		}
+		if router := b.routerOf(r.Neighbor); r.Passed && router.IsValid() {
+			x.Notes = append(x.Notes, fmt.Sprintf(
+				"the route from %s goes to the router at %s, which alone knows its preference and whether it is best", r.Neighbor, router))
+		}
 		if r.Passed && r.Verdict == oa.Rejected.String() {
 			x.Notes = append(x.Notes, fmt.Sprintf("the route from %s passes only because of bgp.observe", r.Neighbor))
 		}
@@ -79,6 +83,16 @@ func (b *bgpSide) explain(x *api.Explanation) error {
 			"an export filter that lets it out, and the end of any graceful restart of ours")
 	}
 	return nil
+}
+
+// routerOf returns the zero Addr unless the neighbour is in line.
+func (b *bgpSide) routerOf(neighbor netip.Addr) netip.Addr {
+	for _, n := range b.neighbors() {
+		if n.Address.Addr() == neighbor {
+			return n.Inside.Router.Addr()
+		}
+	}
+	return netip.Addr{}
 }
 
 func (b *bgpSide) explainReceived(e gate.Entry, paths []speaker.Path) api.ExplainedRoute {

@@ -6,7 +6,9 @@ import (
 	"net/netip"
 	"testing"
 
+	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
+	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
 // router is the operator's end of one in-line session.
@@ -70,4 +72,60 @@ func TestAnInLineRouterGetsVerdictsAndSignatures(t *testing.T) {
 	s.publish(vrp(far4, thiefAS), vrp(own4, ourAS), vrp(own6, ourAS))
 	inside.expectGone(far4)
 	outside.expect(own6, s.key.signed(valid))
+}
+
+func TestAnInLineRouterDialsWithItsKey(t *testing.T) {
+	s := newSite(t)
+	l, err := bgppeer.Listen(s.ctx, s.peerConfig(up), netip.AddrPortFrom(s.addr(up.host), 0))
+	s.must(err)
+	defer l.Close()
+	r := s.inLine(up.with(keys{"passive": "", "port": fmt.Sprint(l.Addr().Port())}), withKey("inside"))
+	s.run(setup{neighbors: []neighbor{r.neighbor}})
+
+	stranger, err := bgppeer.Connect(s.ctx, bgppeer.Config{Local: s.addr(99)}, r.via)
+	s.must(err)
+	defer stranger.Close()
+	s.expectLog("reason=unknown-router", s.addr(99).String())
+
+	conn, err := bgppeer.Connect(s.ctx, r.config, r.via)
+	s.must(err)
+	inside, err := bgppeer.Start(r.config, conn)
+	s.must(err)
+	defer inside.Close()
+	outside, err := l.Accept(s.ctx)
+	s.must(err)
+	s.adopt(up, outside).announce(far4, farAS)
+	(&peer{inside, s, ourAS}).expect(far4)
+}
+
+func TestInLineAndEmbeddedSessionsShareNoRoute(t *testing.T) {
+	s := newSite(t)
+	s.publishASPAs(aspa(farAS, upAS))
+	r := s.inLine(customer)
+	repo := s.startWithSiSPI(setup{bgp: originating, neighbors: []neighbor{r.neighbor, down, other}}, nil, nil)
+	outside, inside := s.connectInLine(r)
+	from, to := s.connect(down), s.connect(other)
+	outside.announce(far4, farAS)
+	inside.expect(far4)
+	from.flush(to)
+	to.expectHistory(far4, "")
+	outside.expectOnly()
+
+	x := s.expectReason(far4, "unattested")
+	equal(t, "outcome", fmt.Sprint(x.ROV, x.ASPA, x.Passed, x.Best), fmt.Sprint("valid", "valid", true, false))
+	s.expectNote(far4, "goes to the router at "+r.config.Local.String())
+	repo.issue(farAS, month)
+	askUntil(s, api.SiSPIPeers, api.Empty{}, func(got savnet.Selection) bool { return len(got.Peers) == 1 && got.Peers[0].ASN == farAS })
+}
+
+// The gateway's identifier is the embedded speaker's, and says nothing of where the router has been.
+func TestAnInLineRouterFindsItsOwnReflectionLoops(t *testing.T) {
+	s := newSite(t)
+	r := s.inLine(inner)
+	s.run(setup{neighbors: []neighbor{r.neighbor}})
+	outside, inside := s.connectInLine(r)
+	reflected := outside.route(far4, farAS)
+	reflected.OriginatorID = ourID
+	outside.send(reflected)
+	inside.expect(far4)
 }

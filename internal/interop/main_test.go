@@ -86,7 +86,11 @@ link set hops up
 	for host := 1; host <= 9; host++ {
 		script += fmt.Sprintf("address add 2001:db8:ffff::%d/128 dev lo nodad\n", host)
 	}
-	cmd := exec.CommandContext(context.Background(), "ip", "-batch", "-")
+	return runScript(script, "ip", "-batch", "-")
+}
+
+func runScript(script string, command ...string) error {
+	cmd := exec.CommandContext(context.Background(), command[0], command[1:]...)
 	cmd.Stdin = strings.NewReader(script)
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("%w: %s", err, out)

@@ -33,6 +33,8 @@ type routerNeighbor struct {
 	Passive bool // the router waits to be dialled
 	MD5     string
 	GTSM    bool
+	// Graceful has BIRD ask for its routes to be kept, and not only keep those of others.
+	Graceful bool
 }
 
 // ID returns a BGP identifier that follows from the address.
@@ -88,31 +90,31 @@ func forEachRouter(t *testing.T, test func(*testing.T, routerKind)) {
 func (k routerKind) start(t *testing.T, r router) *daemon {
 	t.Helper()
 	needNamespace(t)
+	var text strings.Builder
+	must(t, template.Must(template.ParseFiles("testdata/routers/"+k.name+".conf")).Execute(&text, r))
+	dir, config := k.configure(t, text.String())
+	program, args := k.command(t, r, dir, config)
+	d := startDaemon(t, program, args...)
+	d.waitListening(r.Addr)
+	return d
+}
+
+// configure writes a router's config into a new directory.
+func (k routerKind) configure(t *testing.T, text string) (dir, config string) {
 	// Not t.TempDir, whose path may be too long for a Unix socket.
 	dir, err := os.MkdirTemp("", k.name)
-	if err != nil {
-		t.Fatal(err)
-	}
-	var text strings.Builder
+	must(t, err)
 	t.Cleanup(func() {
 		if err := os.RemoveAll(dir); err != nil {
 			t.Error(err)
 		}
 		if t.Failed() {
-			t.Logf("%s was configured with:\n%s", k.name, &text)
+			t.Logf("%s was configured with:\n%s", k.name, text)
 		}
 	})
-	if err := template.Must(template.ParseFiles("testdata/routers/"+k.name+".conf")).Execute(&text, r); err != nil {
-		t.Fatal(err)
-	}
-	config := filepath.Join(dir, "config")
-	if err := os.WriteFile(config, []byte(text.String()), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	program, args := k.command(t, r, dir, config)
-	d := startDaemon(t, program, args...)
-	d.waitListening(r.Addr)
-	return d
+	config = filepath.Join(dir, "config")
+	must(t, os.WriteFile(config, []byte(text), 0o600))
+	return dir, config
 }
 
 // dialUntilUp redials, since a router turns a neighbour away for a moment after it starts to listen.

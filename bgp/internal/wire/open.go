@@ -51,16 +51,22 @@ func (m Message) Open() (Open, error) {
 		return Open{}, notify(errOpen, 1, "", 0, 4)
 	}
 	open := Open{ASN: uint32(be.Uint16(b[1:])), HoldTime: time.Duration(be.Uint16(b[3:])) * time.Second}
+	if !m.eachCapability(open.note) {
+		return Open{}, notify(errOpen, 0, "malformed OPEN")
+	}
+	return open, nil
+}
+
+// eachCapability reports whether an OPEN's parameters are whole, and visit accepts each capability.
+func (m Message) eachCapability(visit func(code uint8, value []byte) bool) bool {
+	b := m.Body()
 	size, params, lengthLen := int(b[9]), b[10:], 1
 	if size > 0 && len(params) >= 3 && params[0] == paramsExtended {
 		size, params, lengthLen = int(be.Uint16(params[1:])), params[3:], 2
 	}
-	if size != len(params) || !eachTLV(params, lengthLen, func(kind uint8, value []byte) bool {
-		return kind != paramCapabilities || eachTLV(value, 1, open.note)
-	}) {
-		return Open{}, notify(errOpen, 0, "malformed OPEN")
-	}
-	return open, nil
+	return size == len(params) && eachTLV(params, lengthLen, func(kind uint8, value []byte) bool {
+		return kind != paramCapabilities || eachTLV(value, 1, visit)
+	})
 }
 
 // eachTLV reports whether b is a whole list of which visit accepts each item.

@@ -74,4 +74,12 @@ type Neighbor struct {
 	Import          string       `toml:"import,omitempty"`
 	Export          string       `toml:"export,omitempty"`
 	Attest          bool         `toml:"attest,omitzero"`
+	Router          Router       `toml:"router,omitzero"`
+}
+
+// Router puts a session in line.
+type Router struct {
+	Address  netip.AddrPort `toml:"address"`
+	Via      netip.AddrPort `toml:"via"`
+	Password string         `toml:"password,omitempty"`
 }

@@ -1,0 +1,160 @@
+//go:build interop
+
+package interop
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
+	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/lab/rtrcache"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
+	"github.com/isthmus-gw/isthmus/rpki"
+)
+
+// snippet returns the first block in that language of docs/inline.md.
+func snippet(t *testing.T, language string) string {
+	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "inline.md"))
+	must(t, err)
+	block := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindSubmatch(page)
+	if block == nil {
+		t.Fatalf("the page has no %s block", language)
+	}
+	return string(block[1])
+}
+
+// lanHost is the page's network. The router has ::1 and .1, in a namespace of its own.
+func lanHost(n byte) (v4, v6 netip.Addr) {
+	return netip.AddrFrom4([4]byte{198, 51, 100, n}), netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 1, 15: n})
+}
+
+// routersHost returns the command that runs a program on the router's host.
+func routersHost(t *testing.T) (enter []string) {
+	host := startDaemon(t, testenv.Program(t, "unshare", "Debian's util-linux"), "--net", "sh", "-c", "echo ready; exec sleep infinity")
+	host.waitLog("ready")
+	enter = []string{testenv.Program(t, "nsenter", "Debian's util-linux"), "--net", "--target", strconv.Itoa(host.PID())}
+	script := fmt.Sprintf("link add lan type veth peer name eth0 netns %d\nlink set lan up\n", host.PID())
+	for _, n := range []byte{254, 102, 2, 3} {
+		v4, v6 := lanHost(n)
+		script += fmt.Sprintf("address add %s/24 dev lan\naddress add %s/64 dev lan nodad\n", v4, v6)
+	}
+	must(t, runScript(script, "ip", "-batch", "-"))
+	t.Cleanup(func() { must(t, runScript("", "ip", "link", "delete", "lan")) })
+	v4, v6 := lanHost(1)
+	script = fmt.Sprintf("link set lo up\nlink set eth0 up\naddress add %s/24 dev eth0\naddress add %s/64 dev eth0 nodad\n", v4, v6)
+	must(t, runScript(script, append(enter, "ip", "-batch", "-")...))
+	return enter
+}
+
+// startFromDocs starts the router with the page's snippet, after its name and an internal session.
+func (k routerKind) startFromDocs(t *testing.T, enter []string) *daemon {
+	preamble, err := os.ReadFile("testdata/inline/" + k.name + ".conf")
+	must(t, err)
+	dir, config := k.configure(t, string(preamble)+snippet(t, k.name))
+	at, _ := lanHost(1)
+	program, args := k.command(t, router{Addr: netip.AddrPortFrom(at, 179)}, dir, config)
+	if k.name == frr.name { // as deployed: with zebra, which knows the interfaces and resolves next hops
+		socket := filepath.Join(dir, "zserv")
+		must(t, os.Chmod(dir, 0o777)) //nolint:gosec // zebra runs as the user frr
+		startDaemon(t, enter[0], append(enter[1:], testenv.Program(t, "/usr/lib/frr/zebra", "Debian's frr"), "--log", "stdout", "--vty_port", "0",
+			"--config_file", os.DevNull, "--pid_file", filepath.Join(dir, "zebra.pid"), "--vty_socket", dir, "--socket", socket)...)
+		eventually(t, "zebra's socket", func() bool { _, err := os.Stat(socket); return err == nil })
+		args = append(slices.DeleteFunc(args, func(arg string) bool { return arg == "--no_zebra" }), "--socket", socket)
+	}
+	return startDaemon(t, enter[0], slices.Concat(enter[1:], []string{program}, args)...)
+}
+
+// The gateway and the router run with the page's own text. The neighbour is a second gateway, and an
+// internal peer of the router both watches its preferences and brings its own routes.
+func TestInLineSnippetsOfTheDocs(t *testing.T) {
+	var (
+		us, them, stranger = party{asn: 64496}, party{asn: 64500}, party{asn: 64511}
+		strong, ours       = party4(1).prefixes(), party4(2).prefixes()
+		grace, rejected    = netip.MustParsePrefix("2001:db8:b::/48"), netip.MustParsePrefix("2001:db8:c::/48")
+		validated          = netip.MustParsePrefix("2001:db8:e::/48")
+		mistaken, transit  = party4(3).prefixes()[0], party4(4).prefixes()[0]
+		theirs             = append([]netip.Prefix{rejected, grace, validated}, strong...)
+	)
+	us.addr, _ = lanHost(254)
+	forEachRouter(t, func(t *testing.T, kind routerKind) {
+		enter := routersHost(t)
+		g, neighbor := newGateway(t, "gateway"), newGateway(t, "neighbour")
+		keys := []rpki.RouterKey{g.keygen(us, keyFile), neighbor.keygen(them, keyFile)}
+		cache, err := rtrcache.Listen("127.0.0.1:8282")
+		must(t, err)
+		t.Cleanup(func() { cache.Close() })
+		cache.Set(rpki.Data{RouterKeys: keys, VRPs: slices.Concat(
+			us.roas(ours...), them.roas(strong...), them.roas(netip.PrefixFrom(grace.Addr(), 47).Masked()), stranger.roas(rejected, mistaken),
+		)})
+		text := snippet(t, "toml")
+		must(t, os.WriteFile(g.ConfigFile(), []byte(text), 0o600))
+		must(t, g.Start(soon(t)))
+
+		at, hop6 := lanHost(2)
+		neighbor.run(node.Config{
+			ASN: them.asn, RouterID: at, OA: node.OA{Key: keyFile},
+			RPKI: node.RPKI{Caches: []string{startCache(t, rpki.Data{RouterKeys: keys, VRPs: slices.Concat(them.roas(theirs...), us.roas(ours...))}).Addr()}},
+			BGP: node.BGP{Listen: []netip.AddrPort{netip.AddrPortFrom(at, 179)}, Originate: theirs, Neighbors: []node.Neighbor{{
+				Address: us.addr, ASN: us.asn, ConnectRetry: "1s", NextHops: []netip.Addr{hop6}, Import: "all", Export: "all", Attest: true,
+			}}},
+		})
+		kind.startFromDocs(t, enter)
+		at, hop6 = lanHost(3)
+		router4, router6 := lanHost(1)
+		witness := dialUntilUp(soon(t), t, bgppeer.Config{ASN: us.asn, RouterID: at, Local: at}, netip.AddrPortFrom(router4, 179))
+		g.ready()
+
+		for prefix, want := range map[netip.Prefix]uint32{strong[0]: 110, strong[1]: 110, validated: 100, grace: 10} {
+			if got := awaitRoute(t, witness, prefix).LocalPref; *got != want {
+				t.Errorf("%s has the preference %d, want %d", prefix, *got, want)
+			}
+		}
+		for _, prefix := range append([]netip.Prefix{mistaken, transit}, ours...) {
+			r := bgppeer.Route{Prefix: prefix, NextHop: at, LocalPref: new(uint32(100))}
+			if prefix.Addr().Is6() {
+				r.NextHop = hop6
+			} else if prefix == transit {
+				r.Path = bgppeer.Sequence(stranger.asn)
+			}
+			must(t, witness.Announce(soon(t), r))
+		}
+		neighbor.awaitBest(ours[0], us, "strong")
+		if hop := neighbor.awaitBest(ours[1], us, "strong").NextHop; hop != router6 && hop != hop6 {
+			t.Errorf("the IPv6 next hop is %s, which does not forward", hop)
+		}
+		_, err = g.AwaitOwn(soon(t), mistaken, func(r api.OwnRoute) bool { return r.Standing == "held" })
+		must(t, err)
+		neighbor.lacks(mistaken, transit)
+
+		// The router must heed the gate's ROUTE-REFRESH, although it has nothing new to say.
+		text = strings.NewReplacer(`export = "own"`, `export = "all"`, "attest = true", "").Replace(text)
+		must(t, os.WriteFile(g.ConfigFile(), []byte(text), 0o600))
+		_, err = g.Command(soon(t), "reload", "-c", g.ConfigFile())
+		must(t, err)
+		neighbor.awaitBest(transit, us, "plain")
+		neighbor.awaitBest(ours[1], us, "plain")
+		neighbor.lacks(mistaken)
+		if _, seen := witness.Table().Route(rejected); seen || g.ready().Neighbors[0].Flaps > 0 {
+			t.Error("the rejected route has reached the router, or the session has flapped")
+		}
+	})
+}
+
+func (g gateway) lacks(prefixes ...netip.Prefix) {
+	g.t.Helper()
+	for _, prefix := range prefixes {
+		x, err := g.Explain(soon(g.t), prefix)
+		if must(g.t, err); len(x.Received) > 0 {
+			g.t.Errorf("%s has got %s", g.Name(), prefix)
+		}
+	}
+}
