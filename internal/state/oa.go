@@ -35,8 +35,8 @@ func (db *DB) LoadOA() (oa.Records, error) {
 	records, status := oa.NewRecords(), map[string]*oa.StatusRecord{}
 	err := survive(func() error {
 		return db.bolt.View(func(tx *bbolt.Tx) error {
-			return errors.Join(load(tx, statusBucket, status), load(tx, ownBucket, records.Own),
-				load(tx, graceBucket, records.Grace), load(tx, departedBucket, records.Departed))
+			return damaged(errors.Join(load(tx, statusBucket, status), load(tx, ownBucket, records.Own),
+				load(tx, graceBucket, records.Grace), load(tx, departedBucket, records.Departed)))
 		})
 	})
 	if err != nil {
@@ -52,9 +52,11 @@ func (db *DB) SaveOA(changes oa.Records) error {
 	if changes.Status != nil {
 		status[statusKey] = changes.Status
 	}
-	return db.bolt.Update(func(tx *bbolt.Tx) error {
-		return errors.Join(save(tx, statusBucket, status), save(tx, ownBucket, changes.Own),
-			save(tx, graceBucket, changes.Grace), save(tx, departedBucket, changes.Departed))
+	return survive(func() error {
+		return db.bolt.Update(func(tx *bbolt.Tx) error {
+			return errors.Join(save(tx, statusBucket, status), save(tx, ownBucket, changes.Own),
+				save(tx, graceBucket, changes.Grace), save(tx, departedBucket, changes.Departed))
+		})
 	})
 }
 

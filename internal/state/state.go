@@ -4,10 +4,9 @@ package state
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime/debug"
-	"time"
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
@@ -15,10 +14,10 @@ import (
 
 const (
 	fileName = "isthmus.db"
+	// SnapshotName is the file beside it that has the RPKI caches' last data.
+	SnapshotName = "rpki.snapshot"
 	// format is the version of the layout. A release that changes the layout migrates older ones here.
 	format = "1"
-	// lockWait lets a gateway that is being restarted finish stopping.
-	lockWait = 3 * time.Second
 )
 
 var (
@@ -26,45 +25,66 @@ var (
 	formatKey  = []byte("format")
 )
 
-// DB is an open database. Only one process can have it.
+// DB is an open database. Only one process can have it, and its directory.
 type DB struct {
+	dir  *os.File
 	bolt *bbolt.DB
 	// Existed is set if an earlier run made the database.
 	Existed bool
 }
 
 // Open opens the database in dir, and creates both if need be.
-func Open(dir string) (*DB, error) {
+func Open(dir string) (_ *DB, err error) {
 	if err := os.MkdirAll(dir, 0o750); err != nil {
 		return nil, fmt.Errorf("state_dir: %w", err)
 	}
 	db := new(DB)
+	if db.dir, err = lockDir(dir); err != nil {
+		return nil, err
+	}
+	removeLeftovers(dir)
 	path := filepath.Join(dir, fileName)
-	err := survive(func() (err error) {
-		if db.bolt, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait}); err != nil {
-			return err
-		}
-		if err := db.bolt.View(db.checkFormat); err != nil || db.Existed {
-			return err
-		}
-		return db.bolt.Update(writeFormat)
-	})
-	if err == nil {
+	if err = survive(func() error { return db.open(path) }); err == nil {
 		return db, nil
 	}
-	if db.bolt != nil {
-		db.Close()
-	}
+	db.Close()
 	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, fmt.Errorf("another gateway is running with the state_dir %s", dir)
+		return nil, inUse(dir)
 	}
 	return nil, fmt.Errorf("open %s: %w", path, err)
 }
 
-func (db *DB) checkFormat(tx *bbolt.Tx) error {
+func (db *DB) open(path string) error {
+	_, err := os.Lstat(path)
+	if db.Existed = !errors.Is(err, fs.ErrNotExist); !db.Existed {
+		if err := create(db.dir, path); err != nil {
+			return err
+		}
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return err
+	} else if info.Size() == 0 { // bbolt would start afresh without a word
+		return damaged(errors.New("it is empty"))
+	}
+	if db.bolt, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait}); err != nil {
+		return damaged(err)
+	}
+	if err := db.bolt.View(func(tx *bbolt.Tx) error { return verify(tx, info.Size()) }); err != nil {
+		return damaged(err)
+	}
+	if err := db.bolt.View(checkFormat); !errors.Is(err, errNoFormat) {
+		return err
+	}
+	return db.bolt.Update(writeFormat)
+}
+
+var errNoFormat = errors.New("no format")
+
+func checkFormat(tx *bbolt.Tx) error {
 	meta := tx.Bucket(metaBucket)
-	if db.Existed = meta != nil; !db.Existed {
-		return nil
+	if meta == nil {
+		return errNoFormat
 	}
 	if found := string(meta.Get(formatKey)); found != format {
 		return fmt.Errorf("it has format %q, and this release reads format %s; run the release that wrote it", found, format)
@@ -87,15 +107,10 @@ func (db *DB) Lend(open func(*bbolt.DB) error) error {
 }
 
 // Close releases the database.
-func (db *DB) Close() error { return db.bolt.Close() }
-
-// survive turns into an error the panic or memory fault with which bbolt meets a damaged file.
-func survive(read func() error) (err error) {
-	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the file is damaged: %v", cause)
-		}
-	}()
-	return read()
+func (db *DB) Close() error {
+	defer db.dir.Close()
+	if db.bolt == nil {
+		return nil
+	}
+	return db.bolt.Close()
 }

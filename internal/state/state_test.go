@@ -116,7 +116,8 @@ func TestUnreadableDatabaseIsNamedAndLeftAlone(t *testing.T) {
 		{writeRaw(t, map[string]map[string]string{"meta": {"format": "2"}}), `format "2"`},
 		{writeRaw(t, map[string]map[string]string{"meta": {"format": "1"}, "oa-own": {"junk": "{}"}}), `record "junk"`},
 		{damaged(func(b []byte) []byte { return bytes.Repeat([]byte("x"), len(b)) }), "invalid database"},
-		{damaged(func(b []byte) []byte { return b[:metaPages] }), fileName},
+		{damaged(func(b []byte) []byte { return b[:metaPages] }), "damaged"},
+		{damaged(func([]byte) []byte { return nil }), "it is empty"},
 		{damaged(func(b []byte) []byte { clear(b[metaPages:]); return b }), "damaged"},
 	} {
 		before, _ := os.ReadFile(filepath.Join(c.dir, fileName))
