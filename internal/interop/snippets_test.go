@@ -64,7 +64,7 @@ func (k routerKind) startFromDocs(t *testing.T, enter []string) *daemon {
 	program, args := k.command(t, router{Addr: netip.AddrPortFrom(at, 179)}, dir, config)
 	if k.name == frr.name { // as deployed: with zebra, which knows the interfaces and resolves next hops
 		socket := filepath.Join(dir, "zserv")
-		must(t, os.Chmod(dir, 0o777)) //nolint:gosec // zebra runs as the user frr
+		must(t, os.Chmod(dir, 0o777)) // zebra runs as the user frr
 		startDaemon(t, enter[0], append(enter[1:], testenv.Program(t, "/usr/lib/frr/zebra", "Debian's frr"), "--log", "stdout", "--vty_port", "0",
 			"--config_file", os.DevNull, "--pid_file", filepath.Join(dir, "zebra.pid"), "--vty_socket", dir, "--socket", socket)...)
 		eventually(t, "zebra's socket", func() bool { _, err := os.Stat(socket); return err == nil })
