@@ -1,0 +1,128 @@
+//go:build interop
+
+// Package deploy_test tries what an operator installs: the package, the dashboard and the rules under
+// Prometheus, and the status page in Chromium.
+//
+// The tests run in a network namespace of their own, where every port is free and no default of those
+// programs can reach anyone.
+package deploy_test
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
+)
+
+const (
+	isolatedVar = "ISTHMUS_ISOLATED"
+	// patience bounds one wait, on a busy machine.
+	patience = time.Minute
+)
+
+func TestMain(m *testing.M) {
+	if os.Getenv(isolatedVar) == "" && os.Geteuid() == 0 {
+		unshare, err := exec.LookPath("unshare")
+		if err == nil {
+			args := append([]string{"unshare", "--net", "sh", "-c", `ip link set lo up && exec "$@"`, "sh"}, os.Args...)
+			err = syscall.Exec(unshare, args, append(os.Environ(), isolatedVar+"=1"))
+		}
+		fmt.Fprintln(os.Stderr, "enter a network namespace:", err)
+		os.Exit(1)
+	}
+	os.Exit(m.Run())
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// ok unwraps a result that the test relies on.
+func ok[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func soon(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+// eventually fails with the last complaint of a check that never passes.
+func eventually(t *testing.T, check func() error) {
+	t.Helper()
+	for deadline, err := time.Now().Add(patience), check(); err != nil; err = check() {
+		if time.Now().After(deadline) {
+			t.Fatal(err)
+		}
+		time.Sleep(200 * time.Millisecond)
+	}
+}
+
+func inTree(t *testing.T, path string) string { return filepath.Join(testenv.Root(t), path) }
+
+func output(t *testing.T, cmd *exec.Cmd) string {
+	t.Helper()
+	out, err := cmd.CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s: %v\n%s", cmd, err, out)
+	}
+	return string(out)
+}
+
+func run(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	return output(t, exec.CommandContext(soon(t), program, args...))
+}
+
+// start runs a server until the test ends.
+func start(t *testing.T, program string, args ...string) {
+	t.Helper()
+	p := ok(node.StartProcess(filepath.Join(t.TempDir(), "log"), program, args...))
+	t.Cleanup(func() {
+		if p.Kill(); t.Failed() {
+			t.Logf("%s:\n%s", program, p.Log())
+		}
+	})
+}
+
+func freePort(t *testing.T) netip.AddrPort {
+	port := ok(node.ReservePort(netip.MustParseAddr("127.0.0.1")))
+	t.Cleanup(func() { port.Close() })
+	return port.AddrPort
+}
+
+// fetch returns the body of a successful answer.
+func fetch(method, url string, body []byte) ([]byte, error) {
+	request, err := http.NewRequest(method, url, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	response, err := (&http.Client{Timeout: patience}).Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	if err == nil && response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("%s %s: %s: %s", method, url, response.Status, answer)
+	}
+	return answer, err
+}
