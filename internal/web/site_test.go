@@ -166,10 +166,10 @@ func TestTheLookingGlassReadsWhatPeopleType(t *testing.T) {
 		return api.Explanation{}, nil
 	}})
 	for query, want := range map[string]api.ExplainRequest{
-		"\t203.0.113.0/24\n": {Prefix: netip.MustParsePrefix("203.0.113.0/24")},
-		"2001:DB8::1":        {Prefix: netip.MustParsePrefix("2001:db8::1/128"), Longest: true},
+		"203.0.113.0/24": {Prefix: netip.MustParsePrefix("203.0.113.0/24")},
+		"2001:DB8::1":    {Prefix: netip.MustParsePrefix("2001:db8::1/128"), Longest: true},
 	} {
-		if get(t, site, "/explain?q="+url.QueryEscape(query), http.StatusOK); got != want {
+		if get(t, site, "/explain?q="+url.QueryEscape(" "+query+"\t"), http.StatusOK); got != want {
 			t.Errorf("%q: asked %v", query, got)
 		}
 	}

@@ -1,0 +1,8 @@
+# Copy this to /etc/grafana/provisioning/dashboards/.
+apiVersion: 1
+
+providers:
+  - name: isthmus
+    type: file
+    options:
+      path: /usr/share/isthmus/grafana

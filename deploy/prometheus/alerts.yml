@@ -1,0 +1,203 @@
+# Alerts for Isthmus. Each has an entry in the manual's runbook.md, and a case in alerts_test.yml.
+groups:
+  - name: isthmus-gateway
+    rules:
+      - alert: IsthmusDown
+        expr: up{job=~".*isthmus.*"} == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The gateway does not answer."
+          runbook: runbook.md#isthmusdown
+
+      - alert: IsthmusRestarting
+        expr: changes(isthmus_start_timestamp_seconds[30m]) >= 3
+        labels: { severity: critical }
+        annotations:
+          summary: "The gateway has started {{ $value }} times in 30 minutes."
+          runbook: runbook.md#isthmusrestarting
+
+      - alert: IsthmusReloadFailed
+        expr: isthmus_reload_failed == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The last reload was refused, so the config in use is not the one on disk."
+          runbook: runbook.md#isthmusreloadfailed
+
+      - alert: IsthmusStateNotStored
+        expr: increase(isthmus_state_write_errors_total[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "The state database cannot be written."
+          runbook: runbook.md#isthmusstatenotstored
+
+  - name: isthmus-rpki
+    rules:
+      - alert: IsthmusSourceDown
+        expr: isthmus_rpki_source_up == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The RPKI source {{ $labels.source }} is down."
+          runbook: runbook.md#isthmussourcedown
+
+      # The global RPKI changes every few minutes, so a source that does not has lost its validator.
+      - alert: IsthmusSourceFrozen
+        expr: |
+          changes(isthmus_rpki_source_serial[2h]) == 0
+            and isthmus_rpki_source_serial offset 2h
+            and isthmus_rpki_source_up == 1
+          or time() - isthmus_rpki_source_last_sync_timestamp_seconds{kind="file"} > 7200
+          or isthmus_rpki_source_stale == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The data of {{ $labels.source }} is no longer renewed."
+          runbook: runbook.md#isthmussourcefrozen
+
+      - alert: IsthmusVRPsDropped
+        expr: |
+          isthmus_rpki_source_vrps{kind!="slurm"} < 0.95 * max_over_time(isthmus_rpki_source_vrps[1h])
+          and isthmus_rpki_source_up == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.source }} has lost over 5% of its VRPs within an hour, and has {{ $value }}."
+          runbook: runbook.md#isthmusvrpsdropped
+
+      - alert: IsthmusFailingOpen
+        expr: isthmus_rpki_failing_open == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "There is no RPKI data, and routes pass unchecked."
+          runbook: runbook.md#isthmusfailingopen
+
+      # The other two ways of not being ready have alerts of their own.
+      - alert: IsthmusRoutesWaiting
+        expr: isthmus_ready == 0 unless isthmus_rpki_failing_open == 1 unless isthmus_scion_ready == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "There is no RPKI data, and new routes wait for it."
+          runbook: runbook.md#isthmusrouteswaiting
+
+  - name: isthmus-bgp
+    rules:
+      - alert: IsthmusSessionDown
+        expr: isthmus_bgp_session_up == 0
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: "The session with {{ $labels.neighbor }} is down."
+          runbook: runbook.md#isthmussessiondown
+
+      - alert: IsthmusSessionFlapping
+        expr: increase(isthmus_bgp_session_flaps_total[30m]) > 3
+        labels: { severity: warning }
+        annotations:
+          summary: "The session with {{ $labels.neighbor }} keeps being lost."
+          runbook: runbook.md#isthmussessionflapping
+
+      - alert: IsthmusOwnPrefixHeld
+        expr: isthmus_oa_held_routes > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Own prefixes that RPKI does not allow are not announced: {{ $value }}."
+          runbook: runbook.md#isthmusownprefixheld
+
+      - alert: IsthmusOwnPrefixInvalid
+        expr: isthmus_oa_invalid_announced_routes > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "Own prefixes that fail pre-validation are announced: {{ $value }}."
+          runbook: runbook.md#isthmusownprefixinvalid
+
+      - alert: IsthmusNotSigning
+        expr: isthmus_oa_status{status="enabling"} == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "Attestation is turned on, but own routes are not signed."
+          runbook: runbook.md#isthmusnotsigning
+
+      - alert: IsthmusAttestationFailures
+        expr: isthmus_oa_attestations{result=~"malformed|unknown-key|bad-signature|stale|future"} > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Routes from {{ $labels.neighbor }} whose attestation is {{ $labels.result }}: {{ $value }}."
+          runbook: runbook.md#isthmusattestationfailures
+
+      - alert: IsthmusGraceInUse
+        expr: isthmus_oa_routes{verdict="grace"} > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Invalid routes from {{ $labels.neighbor }} are accepted under grace: {{ $value }}."
+          runbook: runbook.md#isthmusgraceinuse
+
+  - name: isthmus-scion
+    rules:
+      - alert: IsthmusSCIONNotReady
+        expr: isthmus_scion_ready == 0
+        for: 3m
+        labels: { severity: critical }
+        annotations:
+          summary: "The SCION control service has stopped, cannot sign, or has no up segment."
+          runbook: runbook.md#isthmusscionnotready
+
+      # A link on which no beacon has ever come has no timestamp.
+      - alert: IsthmusNoBeacons
+        expr: |
+          isthmus_scion_link_info{link_to=~"parent|core"}
+          unless time() - isthmus_scion_beacon_received_timestamp_seconds < 180
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "No beacon comes in on interface {{ $labels.interface }}."
+          runbook: runbook.md#isthmusnobeacons
+
+      - alert: IsthmusCertificateExpiring
+        expr: isthmus_scion_certificate_overdue == 1
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "The AS certificate is past half of its life, and is not being renewed."
+          runbook: runbook.md#isthmuscertificateexpiring
+
+      - alert: IsthmusTRCExpiring
+        expr: isthmus_scion_trc_expiry_timestamp_seconds - time() < 30 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "The TRC of our ISD ends within 30 days, and has no successor."
+          runbook: runbook.md#isthmustrcexpiring
+
+  - name: isthmus-sispi
+    rules:
+      - alert: IsthmusSiSPIExpiring
+        expr: isthmus_sispi_own_problem{reason="own-sispi-expiring"} == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Our SiSPI object is near its end."
+          runbook: runbook.md#isthmussispiexpiring
+
+      - alert: IsthmusSiSPIMissing
+        expr: isthmus_sispi_own_problem{reason="own-sispi-missing"} == 1
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Our AS has no valid SiSPI object."
+          runbook: runbook.md#isthmussispimissing
+
+      - alert: IsthmusTrustAnchorFailing
+        expr: isthmus_repository_failed_trust_anchors > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "RPKI trust anchors under which no SiSPI object can be found: {{ $value }}."
+          runbook: runbook.md#isthmustrustanchorfailing

@@ -1,0 +1,94 @@
+//go:build interop
+
+package deploy_test
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/lab/demo"
+	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
+)
+
+// gateways has each gateway's URL, by its name.
+type gateways map[string]string
+
+// hostile tries to become markup, and to turn the text behind it round.
+const hostile = `<img src=x onerror="document.title='run'"></table><script>document.title='run'</script>` + "\u202e"
+
+// TestWatchingTheDemo plays the demo to its end, and starts one gateway in trouble beside it.
+func TestWatchingTheDemo(t *testing.T) {
+	testenv.Superuser(t, "for a network namespace")
+	isthmus := inTree(t, "bin/isthmus")
+	d, err := demo.Start(t.Context(), demo.Programs{Isthmus: isthmus, Router: testenv.Program(t, "router", "make peers")})
+	must(t, err)
+	t.Cleanup(func() { must(t, d.Close()) })
+	all := gateways{"troubled": startTroubled(t, isthmus)}
+	for _, page := range d.Pages {
+		all[page.Name] = page.URL
+	}
+	p := startPrometheus(t, all) // before the story, so that it sees the counters rise
+	for step := range d.Play(t.Context()) {
+		if !step.OK {
+			t.Fatal(step)
+		}
+	}
+	sendNoise(t, d, "1-ff00:0:110")
+
+	t.Run("metrics", func(t *testing.T) { testMetrics(t, all) })
+	t.Run("panels", p.testPanels)
+	t.Run("alerts", p.testAlerts)
+	t.Run("Chromium", func(t *testing.T) { testPages(t, all) })
+}
+
+// sendNoise gives one of the demo's control services packets to drop, until the test ends.
+func sendNoise(t *testing.T, d *demo.Demo, as string) {
+	role := d.Members[slices.IndexFunc(d.Members, func(m demo.Member) bool { return m.Name == as })].Role
+	conn := ok(net.Dial("udp", regexp.MustCompile(`127[\d.]+:\d+`).FindString(role)))
+	go func() {
+		defer conn.Close()
+		for ; t.Context().Err() == nil; time.Sleep(500 * time.Millisecond) {
+			fmt.Fprint(conn, "not SCION")
+		}
+	}()
+}
+
+// startTroubled starts a gateway with a cache and a session down, an expired export, a held route and a
+// refused reload.
+func startTroubled(t *testing.T, isthmus string) (url string) {
+	g := ok(node.NewGateway(isthmus, filepath.Join(t.TempDir(), "troubled")))
+	export := `{"roas": [{"asn": 64500, "prefix": "198.51.100.0/24", "maxLength": 24, "expires": 1700000000}]}`
+	must(t, os.WriteFile(filepath.Join(g.Dir, "<b>vrps.json"), []byte(export), 0o600))
+	http, nobody := freePort(t), freePort(t)
+	must(t, g.Configure(node.Config{
+		ASN: 64499, RouterID: netip.MustParseAddr("192.0.2.9"), API: node.API{HTTP: http},
+		RPKI: node.RPKI{File: "<b>vrps.json", Caches: []string{nobody.String()}},
+		BGP: node.BGP{
+			Originate: []netip.Prefix{netip.MustParsePrefix("198.51.100.0/24")},
+			Neighbors: []node.Neighbor{{Description: hostile, Address: nobody.Addr(), Port: nobody.Port(), ASN: 64500, Import: "all", Export: "none"}},
+		},
+	}))
+	must(t, g.Start(soon(t)))
+	t.Cleanup(func() { must(t, g.Stop()) })
+	_, err := node.Await(soon(t), g, api.Held, api.Empty{}, func(list api.HeldList) error {
+		if len(list.Held) != 1 {
+			return fmt.Errorf("held: %v", list.Held)
+		}
+		return nil
+	})
+	must(t, err)
+	must(t, os.WriteFile(g.ConfigFile(), []byte("colour = 'red'"), 0o600))
+	if _, err := g.Command(soon(t), "reload", "-c", g.ConfigFile()); err == nil {
+		t.Fatal("the reload was taken")
+	}
+	return "http://" + http.String() + "/"
+}
