@@ -36,8 +36,8 @@ const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; for
 // Site serves the status page beside all that Handler serves.
 func Site(source Source) http.Handler {
 	s := &site{source: source, explains: rate.NewLimiter(explainsPerSecond, explainBurst)}
-	mux, probes := http.NewServeMux(), Handler(source.Status)
-	mux.Handle("GET /", probes)
+	mux := http.NewServeMux()
+	mux.Handle("/", Handler(source.Status))
 	mux.HandleFunc("GET /{$}", s.serveOverview)
 	mux.HandleFunc("GET /explain", s.serveExplanation)
 	for _, name := range []string{"style.css", "icon.svg"} {

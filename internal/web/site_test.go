@@ -125,7 +125,7 @@ func TestTheSiteOnlyReads(t *testing.T) {
 	site := Site(filledSource(1))
 	for _, target := range []string{"/", "/explain?q=::1", "/isthmus.v1.Control/Disable"} {
 		w := httptest.NewRecorder()
-		if site.ServeHTTP(w, httptest.NewRequest(http.MethodPost, target, nil)); w.Code != http.StatusMethodNotAllowed {
+		if site.ServeHTTP(w, httptest.NewRequest(http.MethodPost, target, nil)); w.Code != http.StatusNotFound {
 			t.Errorf("POST %s: status %d", target, w.Code)
 		}
 	}
