@@ -39,7 +39,9 @@ type Statement struct {
 }
 
 // BaseTRC returns the ID of the base TRC.
-func (s *Statement) BaseTRC() pki.TRCID { return pki.TRCID{ISD: s.IA.ISD(), Base: s.Base, Serial: s.Base} }
+func (s *Statement) BaseTRC() pki.TRCID {
+	return pki.TRCID{ISD: s.IA.ISD(), Base: s.Base, Serial: s.Base}
+}
 
 // Marshal returns the bytes that both proofs cover. It puts the limits in order, and drops fractions of a second.
 func (s *Statement) Marshal() ([]byte, error) {

@@ -1,0 +1,91 @@
+package bridge
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/isthmus-gw/isthmus/bridge/binding"
+	"github.com/isthmus-gw/isthmus/bridge/internal/prefixes"
+	"github.com/isthmus-gw/isthmus/rpki"
+)
+
+// grant is what a binding or an exception lets an ISD-AS claim, or would if the binding were not refused.
+type grant struct {
+	asn rpki.ASN
+	// limits is empty for none.
+	limits    []netip.Prefix
+	exception bool
+	refusal   Reason
+}
+
+func (g grant) equal(o grant) bool {
+	return g.asn == o.asn && g.exception == o.exception && g.refusal == o.refusal && slices.Equal(g.limits, o.limits)
+}
+
+func (g grant) spans(p netip.Prefix) bool { return len(g.limits) == 0 || prefixes.Within(g.limits, p) }
+
+// verdict is the answer to one claim, and the grant that decided it.
+type verdict struct {
+	asn       rpki.ASN
+	exception bool
+	refusal   Reason
+}
+
+// authorise is the rule of the bridge. Of several refusals it gives that of the grant which came nearest.
+func authorise(grants []grant, table *rpki.Table, p netip.Prefix) verdict {
+	switch {
+	case p.Bits() == 0:
+		return verdict{refusal: reasonDefaultRoute}
+	case table == nil:
+		return verdict{refusal: binding.ReasonNoRPKIData}
+	}
+	nearest, furthest := verdict{refusal: reasonNoBinding}, -1
+	for _, g := range grants {
+		refusal, progress := g.check(table, p)
+		if refusal == "" {
+			return verdict{g.asn, g.exception, ""}
+		}
+		if progress > furthest {
+			nearest, furthest = verdict{g.asn, g.exception, refusal}, progress
+		}
+	}
+	return nearest
+}
+
+// How near a grant comes to authorising a prefix.
+const (
+	elsewhere        = iota // its limits
+	unbound                 // its binding is refused, and would not have helped
+	unbacked                // RPKI does not back the prefix
+	almost                  // only the length is wrong
+	butForTheBinding        // all is well but the binding
+)
+
+func (g grant) check(table *rpki.Table, p netip.Prefix) (refusal Reason, progress int) {
+	refusal, progress = g.checkPrefix(table, p)
+	switch {
+	case g.refusal == "":
+		return refusal, progress
+	case refusal == "":
+		return g.refusal, butForTheBinding
+	}
+	return g.refusal, min(progress, unbound)
+}
+
+func (g grant) checkPrefix(table *rpki.Table, p netip.Prefix) (refusal Reason, progress int) {
+	if !g.spans(p) {
+		return reasonOutsideLimits, elsewhere
+	}
+	switch state := table.Validate(p, g.asn); {
+	case state == rpki.Valid, state == rpki.NotFound && g.exception:
+		return "", 0
+	case state == rpki.NotFound:
+		return reasonNotFound, unbacked
+	}
+	for vrp := range table.Covering(p) {
+		if vrp.ASN == g.asn {
+			return reasonTooLong, almost
+		}
+	}
+	return reasonWrongOrigin, unbacked
+}

@@ -1,0 +1,77 @@
+package binding
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/safetext"
+	"github.com/isthmus-gw/isthmus/rpki/object"
+	"github.com/isthmus-gw/isthmus/scion/pki"
+)
+
+// Chains is the way from each proof up to its root of trust.
+type Chains struct {
+	RPKI  []Link `json:"rpki_chain,omitempty"`
+	SCION []Link `json:"scion_chain,omitempty"`
+}
+
+// Link is one step on it. Name is safe to print. Expires is the zero Time if it is not known.
+type Link struct {
+	Kind    string    `json:"kind"`
+	Name    string    `json:"name"`
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+// Chains describes the evidence that Verify returned. The end given for the first link of the RPKI chain
+// includes the manifests and CRLs above it.
+func (b *Binding) Chains(e Evidence) (c Chains) {
+	first := Link{Kind: "checklist", Expires: e.RPKI.Expires}
+	if b.router != nil {
+		first.Kind, first.Name = "router-key", fmt.Sprintf("%s of %s", b.router.ski, b.ASN)
+	} else {
+		first.Name = fmt.Sprintf("%s for %.200s", b.checklist.EE.SKI, b.checklist.EE.Resources)
+	}
+	c.RPKI = []Link{first}
+	for i, cert := range e.RPKI.Chain {
+		switch {
+		case i == len(e.RPKI.Chain)-1:
+			c.RPKI = append(c.RPKI, rpkiLink("trust-anchor", e.RPKI.TAL, cert))
+		case i > 0:
+			c.RPKI = append(c.RPKI, rpkiLink("ca", cert.Repository, cert))
+		}
+	}
+	if e.Anchor.Root != nil {
+		c.SCION = []Link{
+			scionLink("as-certificate", b.scion.chain.AS), scionLink("ca-certificate", b.scion.chain.CA), scionLink("root-certificate", e.Anchor.Root),
+		}
+	}
+	trc := Link{"trc", e.Anchor.TRC.ID.String(), e.Anchor.TRC.Validity.NotAfter}
+	if e.Anchor.Root != nil && e.Anchor.Until.Before(b.scion.chain.AS.Validity.NotAfter) { // an update cuts it short
+		trc.Expires = e.Anchor.Until
+	}
+	c.SCION = append(c.SCION, trc)
+	return c
+}
+
+func rpkiLink(kind, place string, cert *object.Certificate) Link {
+	return Link{kind, safetext.Line(fmt.Sprintf("%s, %s", cert.SKI, place)), cert.NotAfter}
+}
+
+func scionLink(kind string, cert *pki.Certificate) Link {
+	return Link{kind, safetext.Line(cert.Subject.String()), cert.Validity.NotAfter}
+}
+
+// Earliest returns the first end among the links and the statement's own, and names what ends then.
+func (c Chains) Earliest(statement time.Time) (at time.Time, what string) {
+	if at = statement; !at.IsZero() {
+		what = "binding"
+	}
+	for _, chain := range [][]Link{c.RPKI, c.SCION} {
+		for _, link := range chain {
+			if !link.Expires.IsZero() && link.Expires.Before(at) {
+				at, what = link.Expires, link.Kind
+			}
+		}
+	}
+	return at, what
+}

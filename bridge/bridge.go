@@ -1,0 +1,255 @@
+// Package bridge carries prefixes between SCION and BGP. An ISD-AS may claim a prefix only when a binding
+// ties it to a BGP AS, and RPKI lets that AS originate the prefix.
+//
+// A holder verifies bindings, authorise is the rule, the ledger settles who gets which addresses, and a
+// crossing follows each accepted prefix into BGP. One goroutine, in loop.go, acts on all of it.
+package bridge
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+	"go.etcd.io/bbolt"
+
+	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
+	"github.com/isthmus-gw/isthmus/internal/safetext"
+	"github.com/isthmus-gw/isthmus/oa"
+	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/rpki/repo"
+	"github.com/isthmus-gw/isthmus/scion/lookup"
+	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/scion/pki/trust"
+)
+
+// Environment is the rest of the gateway.
+type Environment struct {
+	IA    addr.IA
+	SCION func() SCION
+	RPKI  func() RPKI
+	// Router is nil for a gateway without a BGP side.
+	Router Router
+	DB     *bbolt.DB
+	// Log gets a line for events that a remote can cause at will, so it should limit their rate.
+	Log *slog.Logger
+}
+
+// SCION is what the bridge needs of a control service.
+type SCION interface {
+	Trust() *trust.Store
+	Signer(at time.Time) (*pki.Signer, error)
+	Paths(ctx context.Context, to addr.IA) ([]lookup.Path, error)
+	Gateways(ctx context.Context, via lookup.Path) ([]netip.AddrPort, error)
+	Bindings(ctx context.Context, via lookup.Path, known []byte) ([]byte, error)
+	Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort) ([]netip.Prefix, error)
+}
+
+// RPKI is the data at one moment. Either part may be nil.
+type RPKI struct {
+	Table        *rpki.Table
+	Repositories *repo.Result
+	// Starting is set while the first table is still awaited.
+	Starting bool
+}
+
+// Router is what the bridge needs of the BGP side. None of its methods may call the bridge.
+type Router interface {
+	Judge(route oa.Route, now time.Time) oa.Judgement
+	// Originates reports whether our AS has a route of its own for exactly this prefix.
+	Originates(p netip.Prefix) bool
+	// Candidates returns our own prefixes, and the accepted routes within the ranges that did not come
+	// from SCION, each with its attestation or "".
+	Candidates(ranges []netip.Prefix) map[netip.Prefix]string
+
+	Announce(routes []Route) error
+	Withdraw(list []netip.Prefix) error
+	// Announced reports which of the prefixes have a route that Announce added.
+	Announced(list []netip.Prefix) (map[netip.Prefix]bool, error)
+}
+
+// localSIG is a *sig.SIG but in tests, whose clock no socket could follow.
+type localSIG interface {
+	Run(context.Context)
+	Want(*sig.Files)
+	State() sig.State
+}
+
+// Bridge is safe for concurrent use.
+type Bridge struct {
+	env      Environment
+	sig      localSIG // nil if there is none
+	settings atomic.Pointer[Settings]
+	offer    atomic.Pointer[[]byte]
+	wake     chan struct{}
+	// saving orders writes to the database, and is taken before mu.
+	saving sync.Mutex
+
+	// mu guards the rest. It is never held across the network, the disk or a change to the speaker.
+	mu sync.Mutex
+	// holders has everybody of whom there is a record, configured or not.
+	holders map[addr.IA]*holder
+	local   local
+	remotes []*remote // by priority
+	byIA    map[addr.IA]*remote
+
+	rpki      RPKI
+	sigState  sig.State
+	ledger    *ledger
+	crossings map[netip.Prefix]*crossing
+	installed map[netip.Prefix]Route
+
+	// urgent asks for a whole pass at once, and stale for a new policy at the next.
+	urgent, stale bool
+	// Until patientUntil, a restarted bridge waits for its remotes before it touches the SIG's policy.
+	started      bool
+	patientUntil time.Time
+	policy       sig.Files
+	drift        Drift
+	saveErr      error
+}
+
+// New restores what the database holds. Nothing happens before Run.
+func New(settings *Settings, env Environment) (*Bridge, error) {
+	records, err := loadRecords(env.DB)
+	if err != nil {
+		return nil, err
+	}
+	b := &Bridge{
+		env: env, wake: make(chan struct{}, 1), holders: map[addr.IA]*holder{}, rpki: RPKI{Starting: true},
+		crossings: map[netip.Prefix]*crossing{}, installed: map[netip.Prefix]Route{},
+	}
+	b.ledger = newLedger(func(c *claim) { logVerdict(b.holders[c.party.ia].log, c.prefix, c.verdict) })
+	for ia, r := range records {
+		b.holder(ia).record = r
+	}
+	if len(records) > 0 {
+		b.patientUntil = time.Now().Add(holdTime)
+	}
+	b.local.holder = b.holder(env.IA)
+	b.local.unsaved = len(records) == 0 // so that the next start knows that it is not the first
+	if settings.SIG != nil {
+		b.sig = sig.New(sig.Config(*settings.SIG), env.Log, b.sigChanged)
+	}
+	b.Reconfigure(settings)
+	return b, nil
+}
+
+func (b *Bridge) holder(ia addr.IA) *holder {
+	if b.holders[ia] == nil {
+		b.holders[ia] = &holder{ia: ia, log: b.env.Log.With("isd_as", ia)}
+	}
+	return b.holders[ia]
+}
+
+// Reconfigure takes up new settings, all but the SIG's. A remote that stays keeps its routes.
+func (b *Bridge) Reconfigure(s *Settings) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	now, before := time.Now(), b.byIA
+	b.settings.Store(s)
+	b.remotes, b.byIA = nil, map[addr.IA]*remote{}
+	for _, c := range s.Remotes {
+		r := before[c.IA]
+		if delete(before, c.IA); r == nil {
+			r = &remote{holder: b.holder(c.IA), lists: map[netip.AddrPort]prefixList{}, absent: reasonUnreachable, routed: now}
+			r.restore()
+		}
+		r.config, r.rpkiOnly = c, c.RPKIOnly
+		r.configure(s, c.Bindings)
+		b.verify(r.holder, now)
+		b.remotes, b.byIA[c.IA] = append(b.remotes, r), r
+	}
+	slices.SortFunc(b.remotes, func(x, y *remote) int {
+		return cmp.Or(cmp.Compare(y.config.Priority, x.config.Priority), cmp.Compare(x.ia, y.ia))
+	})
+	for ia, gone := range before {
+		if b.ledger.forget(ia); gone.stop != nil {
+			gone.stop()
+		}
+	}
+	b.local.configure(s, s.Bindings)
+	b.local.prove(b.env.SCION(), now)
+	b.verify(b.local.holder, now)
+	b.stale = true
+	b.hurry()
+}
+
+// Wake says that there is new RPKI data. It does not block.
+func (b *Bridge) Wake() { nudge(b.wake) }
+
+// hurry asks for a whole pass. The caller holds the mutex.
+func (b *Bridge) hurry() {
+	b.urgent = true
+	b.Wake()
+}
+
+func (b *Bridge) sigChanged() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.hurry()
+}
+
+// Offer returns what the control service gives other ASes, or nil before the bridge has started.
+func (b *Bridge) Offer() []byte {
+	if der := b.offer.Load(); der != nil {
+		return *der
+	}
+	return nil
+}
+
+// ErrUnknownRemote is Drain's answer for an ISD-AS that the config does not list.
+var ErrUnknownRemote = errors.New("not one of the bridge's remotes")
+
+// Drain takes a remote out of service, or puts it back, and returns once that is stored.
+func (b *Bridge) Drain(ia addr.IA, drained bool) error {
+	b.mu.Lock()
+	r := b.byIA[ia]
+	if r != nil {
+		r.Drained, r.unsaved, b.stale = drained, true, true
+		b.assess(time.Now())
+		b.hurry()
+	}
+	b.mu.Unlock()
+	if r == nil {
+		return fmt.Errorf("%s is %w", ia, ErrUnknownRemote)
+	}
+	if err := b.save(); err != nil {
+		return fmt.Errorf("done, but a restart would undo it: %w", err)
+	}
+	return nil
+}
+
+func nudge(signal chan<- struct{}) {
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
+}
+
+// describe makes an error fit to show, though it may quote a remote.
+func describe(err error) string {
+	if err == nil {
+		return ""
+	}
+	text := err.Error()
+	return safetext.Line(text[:min(len(text), maxErrorText)])
+}
+
+func logVerdict(log *slog.Logger, p netip.Prefix, v verdict) {
+	switch {
+	case v.refusal != "":
+		log.Warn("claim refused", "prefix", p, "reason", v.refusal)
+	case v.exception:
+		log.Info("claim authorised by a local exception", "prefix", p, "asn", v.asn)
+	default:
+		log.Info("claim authorised", "prefix", p, "asn", v.asn)
+	}
+}

@@ -1,0 +1,112 @@
+package bridge
+
+import (
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+
+	"github.com/isthmus-gw/isthmus/bridge/binding"
+	"github.com/isthmus-gw/isthmus/rpki"
+)
+
+// Config describes a bridge.
+type Config struct {
+	// Observe leaves the SIG and BGP alone.
+	Observe bool
+	// Bindings are the files with our own.
+	Bindings []string
+	// Advertise is prefixes that are ours, with or without a BGP route.
+	Advertise []netip.Prefix
+	// NextHops are the SIG's addresses for the routers, one for each family.
+	NextHops  []netip.Addr
+	LocalPref uint32
+	// Interval is how often each remote is asked: by default DefaultInterval.
+	Interval time.Duration
+	// SIG may be nil for a bridge that only observes, or only serves its bindings.
+	SIG        *SIG
+	Remotes    []Remote
+	Exceptions []Exception
+}
+
+// SIG says where the local SCION IP gateway is.
+type SIG struct {
+	// HTTP is the host and port of its status pages.
+	HTTP                         string
+	RoutingPolicy, TrafficPolicy string
+	// Reload is the program, with its arguments, that has it read those files again.
+	Reload []string
+}
+
+// Remote is an ISD-AS with which we exchange prefixes.
+type Remote struct {
+	IA          addr.IA
+	Description string
+	// Priority decides between holders of one prefix: the highest wins, and then the lowest ISD-AS.
+	Priority uint32
+	// PrefixLimit is DefaultPrefixLimit by default.
+	PrefixLimit int
+	// Bindings are files that it has handed over. With RPKIOnly, those need no SCION proof.
+	Bindings []string
+	RPKIOnly bool
+}
+
+// Exception is the operator's word in place of a binding, for a remote or for us. Under it NotFound is
+// enough, but Invalid is not.
+type Exception struct {
+	IA       addr.IA
+	ASN      rpki.ASN
+	Prefixes []netip.Prefix
+}
+
+// Settings is a Config with the content of its files.
+type Settings struct {
+	Config
+	files map[string]file
+}
+
+type file struct {
+	bindings []*binding.Binding
+	err      error
+}
+
+// Load reads the bindings. The error names each file that is bad. The settings are good for the rest even
+// then, so that one remote's file need not keep a gateway from starting.
+func Load(c Config) (*Settings, error) {
+	s := &Settings{c, map[string]file{}}
+	var failures []error
+	read := func(paths []string) {
+		for _, path := range paths {
+			bindings, err := binding.ReadFile(path)
+			s.files[path], failures = file{bindings, err}, append(failures, err)
+		}
+	}
+	read(c.Bindings)
+	for _, r := range c.Remotes {
+		read(r.Bindings)
+	}
+	return s, errors.Join(failures...)
+}
+
+func (s *Settings) credentials(paths []string) (list []*credential) {
+	for _, path := range paths {
+		f := s.files[path]
+		if f.err != nil {
+			list = append(list, &credential{file: path, err: f.err})
+		}
+		for _, b := range f.bindings {
+			list = append(list, &credential{Binding: b, file: path})
+		}
+	}
+	return list
+}
+
+func (c *Config) nextHop(p netip.Prefix) netip.Addr {
+	for _, hop := range c.NextHops {
+		if hop.Is4() == p.Addr().Is4() {
+			return hop
+		}
+	}
+	return netip.Addr{}
+}

@@ -1,0 +1,37 @@
+package bridge
+
+import "time"
+
+const (
+	// MaxRemotes bounds the remotes in a config.
+	MaxRemotes = 4096
+	// DefaultPrefixLimit is how many prefixes a remote may claim, unless it has a limit of its own.
+	DefaultPrefixLimit = 1000
+	// MaxPrefixes bounds that limit, and what we advertise. Their attestations must fit one answer.
+	MaxPrefixes = 20_000
+
+	maxBindings    = 32  // that one ISD-AS offers
+	maxAttestation = 160 // bytes; one on P-256 has at most 112
+	maxGateways    = 16  // SIGs of one remote
+	maxBlamed      = 4096
+	maxListedROAs  = 1000 // for one entry of the trust map
+	maxErrorText   = 512  // bytes
+
+	// DefaultInterval is how often a remote is asked, as a SIG does. MaxInterval leaves room for a retry.
+	DefaultInterval = 5 * time.Second
+	MaxInterval     = 5 * time.Second
+	// retryDelay comes before the next path is tried.
+	retryDelay = time.Second
+	// holdTime is how long a remote may be silent. After a restart, the SIG keeps its policy for as long.
+	holdTime = 20 * time.Second
+
+	// tickInterval paces all that no event announces: expiries, TRC updates and our own BGP routes.
+	tickInterval      = time.Second
+	rejudgeInterval   = 5 * time.Second
+	reconcileInterval = 30 * time.Second
+	// handoverTime is how long the SIG may go on showing the last holder's route after a reload.
+	handoverTime = 3 * time.Second
+	// A remote to which the SIG has routed nothing for stallTime yields to other holders for stallPenalty.
+	stallTime    = 20 * time.Second
+	stallPenalty = 5 * time.Minute
+)

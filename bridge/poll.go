@@ -1,0 +1,157 @@
+package bridge
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+
+	"github.com/isthmus-gw/isthmus/scion/lookup"
+)
+
+// poll asks a remote's control service and its SIGs apart, so that neither waits for the other.
+func (b *Bridge) poll(ctx context.Context, r *remote) {
+	var wg sync.WaitGroup
+	found := make(chan struct{}, 1)
+	wg.Go(func() {
+		b.repeat(ctx, nil, func(ways *ways) bool { return b.askControl(ctx, r, ways, found) })
+	})
+	b.repeat(ctx, found, func(ways *ways) bool { return b.askSIGs(ctx, r, ways) })
+	wg.Wait()
+}
+
+func (b *Bridge) repeat(ctx context.Context, sooner <-chan struct{}, ask func(*ways) (answered bool)) {
+	ways := &ways{blame: map[lookup.Interface]int{}}
+	for {
+		pause := cmp.Or(b.settings.Load().Interval, DefaultInterval)
+		if !ask(ways) {
+			pause = min(pause, retryDelay)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-sooner:
+		case <-time.After(pause):
+		}
+	}
+}
+
+func (b *Bridge) askControl(ctx context.Context, r *remote, ways *ways, found chan<- struct{}) (answered bool) {
+	b.mu.Lock()
+	known, knownGateways := r.Offer, r.gateways
+	b.mu.Unlock()
+	var (
+		gateways []netip.AddrPort
+		offer    []byte
+	)
+	scion := b.env.SCION()
+	path, err := ways.choose(ctx, scion, r.ia)
+	if err == nil {
+		gateways, err = scion.Gateways(ctx, path)
+	}
+	offerErr := err
+	if err == nil {
+		offer, offerErr = scion.Bindings(ctx, path, known)
+	} else {
+		ways.failed(path)
+	}
+	b.deliver(ctx, func(now time.Time) bool {
+		r.takeGateways(gateways, err)
+		if !slices.Equal(r.gateways, knownGateways) {
+			nudge(found)
+		}
+		changed := r.takeOffer(offer, offerErr)
+		if changed {
+			b.verify(r.holder, now)
+		}
+		return changed
+	})
+	return err == nil
+}
+
+func (b *Bridge) askSIGs(ctx context.Context, r *remote, ways *ways) (answered bool) {
+	b.mu.Lock()
+	gateways := r.gateways
+	b.mu.Unlock()
+	if len(gateways) == 0 {
+		return false
+	}
+	lists := map[netip.AddrPort][]netip.Prefix{}
+	scion := b.env.SCION()
+	path, err := ways.choose(ctx, scion, r.ia)
+	if err == nil {
+		if lists, err = askEach(ctx, scion, path, gateways); len(lists) == 0 {
+			ways.failed(path)
+		}
+	}
+	b.deliver(ctx, func(now time.Time) bool {
+		if r.sigErr = err; len(lists) == 0 {
+			return false
+		}
+		b.ledger.setClaims(r.ia, r.takeLists(lists, now))
+		return len(b.ledger.touched) > 0 || r.trouble(now) != r.absent
+	})
+	return len(lists) > 0
+}
+
+// askEach returns the lists of the SIGs that answer, and the error of one that does not.
+func askEach(ctx context.Context, scion SCION, path lookup.Path, gateways []netip.AddrPort) (_ map[netip.AddrPort][]netip.Prefix, failure error) {
+	var (
+		mu sync.Mutex
+		wg sync.WaitGroup
+	)
+	lists := map[netip.AddrPort][]netip.Prefix{}
+	for _, gateway := range gateways {
+		wg.Go(func() {
+			list, err := scion.Prefixes(ctx, path, gateway)
+			mu.Lock()
+			defer mu.Unlock()
+			if failure = cmp.Or(failure, err); err == nil {
+				lists[gateway] = list
+			}
+		})
+	}
+	wg.Wait()
+	return lists, failure
+}
+
+// deliver runs take under the mutex, unless the remote has been removed, and has the news acted on.
+func (b *Bridge) deliver(ctx context.Context, take func(now time.Time) (news bool)) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if ctx.Err() == nil && take(time.Now()) {
+		b.hurry()
+	}
+}
+
+// ways picks among the paths to one remote. A failure is held against each interface on the path, so the
+// next attempt shares as little with it as can be, and a path that works is kept.
+type ways struct{ blame map[lookup.Interface]int }
+
+func (w *ways) choose(ctx context.Context, scion SCION, to addr.IA) (lookup.Path, error) {
+	paths, err := scion.Paths(ctx, to)
+	if err != nil {
+		return lookup.Path{}, err
+	}
+	return slices.MinFunc(paths, func(a, b lookup.Path) int { return w.against(a) - w.against(b) }), nil
+}
+
+func (w *ways) against(p lookup.Path) (sum int) {
+	for _, i := range p.Interfaces {
+		sum += w.blame[i]
+	}
+	return sum
+}
+
+func (w *ways) failed(p lookup.Path) {
+	if len(w.blame) > maxBlamed {
+		clear(w.blame)
+	}
+	for _, i := range p.Interfaces {
+		w.blame[i]++
+	}
+}

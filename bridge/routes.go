@@ -1,0 +1,225 @@
+package bridge
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+	"go4.org/netipx"
+
+	"github.com/isthmus-gw/isthmus/oa"
+	"github.com/isthmus-gw/isthmus/rpki"
+)
+
+// Route is a prefix from SCION as it enters BGP.
+type Route struct {
+	Prefix    netip.Prefix
+	Origin    rpki.ASN
+	NextHop   netip.Addr
+	LocalPref uint32
+	// Attestation is the attribute's value. It is empty if there is none, or if that failed its check.
+	Attestation string
+	Verdict     oa.Verdict
+}
+
+// crossing is the way of one accepted prefix into BGP.
+type crossing struct {
+	remote addr.IA
+	// route stands in BGP unless there is a hindrance.
+	route     Route
+	hindrance Reason
+	// The rest of route, with judgement and originated, was found for this attestation.
+	offered    string
+	judgement  oa.Judgement
+	originated bool
+	// handover is set from a change of holder until the SIG's route is surely the new one's.
+	handover bool
+	inForce  time.Time
+}
+
+// cross works out what becomes of one prefix. The caller holds the mutex.
+func (b *Bridge) cross(p netip.Prefix, rejudge bool, now time.Time) {
+	c, _ := b.ledger.contests.Get(p)
+	if c == nil || len(c.region) == 0 {
+		delete(b.crossings, p)
+		return
+	}
+	r, x := b.byIA[c.winner.party.ia], b.crossings[p]
+	if x == nil || x.remote != r.ia {
+		x = &crossing{remote: r.ia, hindrance: reasonPolicyPending, handover: x != nil}
+		b.crossings[p], rejudge = x, true
+	}
+	settings := b.settings.Load()
+	if rejudge || x.route.Origin != c.winner.asn || x.offered != r.attestations[p] {
+		x.judge(b.env.Router, oa.Origination{Prefix: p, Origin: c.winner.asn}, r.attestations[p], now)
+	}
+	x.route.NextHop, x.route.LocalPref = settings.nextHop(p), settings.LocalPref
+
+	switch atSIG := b.atSIG(x, c.region, now); {
+	case settings.Observe:
+		x.hindrance = reasonObserving
+	case b.env.Router == nil:
+		x.hindrance = reasonNoBGP
+	case !x.route.NextHop.IsValid():
+		x.hindrance = reasonNoNextHop
+	case x.originated:
+		x.hindrance = reasonOriginatedHere
+	default:
+		x.hindrance = atSIG
+	}
+}
+
+func (x *crossing) judge(router Router, o oa.Origination, attestation string, now time.Time) {
+	x.route, x.offered = Route{Prefix: o.Prefix, Origin: o.Origin}, attestation
+	if router == nil {
+		return
+	}
+	x.judgement = router.Judge(oa.Route{Origination: o, Attested: attestation != "", Attestation: []byte(attestation)}, now)
+	x.originated = router.Originates(o.Prefix)
+	// The verifier's data may be a moment ahead of ours. If so, the route is about to go.
+	if verdict := x.judgement.Rule.Verdict(); verdict < oa.Grace && x.judgement.Check == oa.Verified {
+		x.route.Verdict, x.route.Attestation = verdict, attestation
+	}
+}
+
+// atSIG says what keeps the SIG from forwarding to the region. A new route needs all of the region. One
+// that stands needs only some, or else it would flap whenever a more-specific of another holder went.
+func (b *Bridge) atSIG(x *crossing, region []netip.Prefix, now time.Time) Reason {
+	covered := func(set *netipx.IPSet) bool {
+		switch {
+		case set == nil:
+			return false
+		case x.hindrance == "":
+			return slices.ContainsFunc(region, set.OverlapsPrefix)
+		}
+		return !slices.ContainsFunc(region, func(p netip.Prefix) bool { return !set.ContainsPrefix(p) })
+	}
+	switch {
+	case b.sigState.Routed == nil:
+		return reasonSIGDown
+	case !covered(b.sigState.Accepted[x.remote]):
+		return reasonPolicyPending
+	}
+	if x.inForce.IsZero() {
+		x.inForce = now
+	}
+	if x.handover && now.Sub(x.inForce) < handoverTime || !covered(b.sigState.Routed) {
+		return reasonNotRouted
+	}
+	return ""
+}
+
+// noteStalls finds the remotes that answer us, but not the SIG's probes. The caller holds the mutex.
+func (b *Bridge) noteStalls(now time.Time) {
+	waiting, served := map[addr.IA]bool{}, map[addr.IA]bool{}
+	for _, x := range b.crossings {
+		waiting[x.remote] = waiting[x.remote] || x.hindrance == reasonNotRouted
+		served[x.remote] = served[x.remote] || x.hindrance == ""
+	}
+	for _, r := range b.remotes {
+		switch {
+		case served[r.ia] || !waiting[r.ia]:
+			r.routed = now
+		case now.Sub(r.routed) > stallTime && now.After(r.stalledUntil):
+			r.stalledUntil = now.Add(stallPenalty)
+			r.log.Warn("the SIG routes nothing to this remote, so other holders go first", "reason", reasonNotRouted)
+		}
+	}
+}
+
+// changes is what the speaker lacks, and what it should not have.
+type changes struct {
+	announce []Route
+	withdraw []netip.Prefix
+}
+
+// compare holds the given prefixes against what the speaker has taken. The caller holds the mutex.
+func (b *Bridge) compare(list []netip.Prefix) (c changes) {
+	for _, p := range list {
+		have, installed := b.installed[p]
+		if x := b.crossings[p]; x != nil && x.hindrance == "" {
+			if have != x.route {
+				c.announce = append(c.announce, x.route)
+			}
+		} else if installed {
+			c.withdraw = append(c.withdraw, p)
+		}
+	}
+	return c
+}
+
+// concerned returns the prefixes that are accepted or in BGP. The caller holds the mutex.
+func (b *Bridge) concerned() []netip.Prefix {
+	list := slices.Collect(maps.Keys(b.crossings))
+	for p := range b.installed {
+		if b.crossings[p] == nil {
+			list = append(list, p)
+		}
+	}
+	return list
+}
+
+// withdraw and announce leave what the speaker does not take for the next tick.
+func (b *Bridge) withdraw(list []netip.Prefix) {
+	if len(list) == 0 || !b.took(b.env.Router.Withdraw(list)) {
+		return
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, p := range list {
+		delete(b.installed, p)
+		b.env.Log.Info("route from SCION withdrawn", "prefix", p)
+	}
+}
+
+func (b *Bridge) announce(routes []Route) {
+	if len(routes) == 0 || !b.took(b.env.Router.Announce(routes)) {
+		return
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, r := range routes {
+		if _, stood := b.installed[r.Prefix]; !stood {
+			b.env.Log.Info("route from SCION announced", "prefix", r.Prefix, "origin", r.Origin, "verdict", r.Verdict.String())
+		}
+		b.installed[r.Prefix] = r
+	}
+}
+
+func (b *Bridge) took(err error) bool {
+	if err != nil {
+		b.env.Log.Error("the speaker refused a change to the routes from SCION", "error", err)
+	}
+	return err == nil
+}
+
+// reconcile asks the speaker what it really has, so that the next pass repairs any difference.
+func (b *Bridge) reconcile() {
+	b.mu.Lock()
+	list := b.concerned()
+	b.mu.Unlock()
+	has, err := b.env.Router.Announced(list)
+	if err != nil {
+		b.env.Log.Warn("cannot compare the routes from SCION with the speaker's", "error", err)
+		return
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.drift.Missing, b.drift.Extra = 0, 0
+	for _, p := range list {
+		switch x := b.crossings[p]; {
+		case x != nil && x.hindrance == "" && !has[p]:
+			b.drift.Missing++
+			delete(b.installed, p)
+		case (x == nil || x.hindrance != "") && has[p]:
+			b.drift.Extra++
+			b.installed[p] = Route{}
+		}
+	}
+	if found := b.drift.Missing + b.drift.Extra; found > 0 {
+		b.drift.Repairs += uint64(found)
+		b.env.Log.Warn("repairing the routes from SCION", "missing", b.drift.Missing, "extra", b.drift.Extra)
+	}
+}
