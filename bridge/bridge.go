@@ -209,22 +209,22 @@ func (b *Bridge) Offer() []byte {
 var ErrUnknownRemote = errors.New("not one of the bridge's remotes")
 
 // Drain takes a remote out of service, or puts it back, and returns once that is stored.
-func (b *Bridge) Drain(ia addr.IA, drained bool) error {
+func (b *Bridge) Drain(ia addr.IA, drained bool) (RemoteStatus, error) {
 	b.mu.Lock()
-	r := b.byIA[ia]
-	if r != nil {
-		r.Drained, r.unsaved, b.stale = drained, true, true
-		b.assess(time.Now())
-		b.hurry()
-	}
-	b.mu.Unlock()
+	r, now := b.byIA[ia], time.Now()
 	if r == nil {
-		return fmt.Errorf("%s is %w", ia, ErrUnknownRemote)
+		b.mu.Unlock()
+		return RemoteStatus{}, fmt.Errorf("%s is %w", ia, ErrUnknownRemote)
 	}
+	r.Drained, r.unsaved, b.stale = drained, true, true
+	b.assess(now)
+	b.hurry()
+	status := r.status(now)
+	b.mu.Unlock()
 	if err := b.save(); err != nil {
-		return fmt.Errorf("done, but a restart would undo it: %w", err)
+		return status, fmt.Errorf("done, but a restart would undo it: %w", err)
 	}
-	return nil
+	return status, nil
 }
 
 func nudge(signal chan<- struct{}) {

@@ -28,9 +28,10 @@ var states = []State{StateRefused, StateStandby, StateAccepted, StateAnnounced, 
 
 // Claim is an ISD-AS's claim to a prefix, and what became of it.
 type Claim struct {
-	Prefix netip.Prefix `json:"prefix"`
-	IA     addr.IA      `json:"isd_as"`
-	State  State        `json:"state"`
+	Prefix     netip.Prefix `json:"prefix"`
+	IA         addr.IA      `json:"isd_as"`
+	Authorised bool         `json:"authorised"`
+	State      State        `json:"state"`
 	// Reason is the code for why it goes no further, and Why says that in words.
 	Reason Reason `json:"reason,omitempty"`
 	Why    string `json:"why,omitempty"`
@@ -54,7 +55,7 @@ func (b *Bridge) Claims(within netip.Prefix) []Claim {
 	list := []Claim{}
 	for p, v := range b.local.verdicts {
 		if overlaps(within, p) {
-			c := Claim{Prefix: p, IA: b.env.IA, State: b.ownState(v), Reason: v.refusal, ASN: v.asn, Exception: v.exception}
+			c := Claim{Prefix: p, IA: b.env.IA, Authorised: v.refusal == "", State: b.ownState(v), Reason: v.refusal, ASN: v.asn, Exception: v.exception}
 			if c.Why = b.local.why(v, v.refusal); v.refusal == "" && c.State == StateWithheld {
 				c.Reason, c.Why = reasonObserving, "the bridge only observes; otherwise the SIG would advertise it"
 			}
@@ -94,7 +95,7 @@ func (b *Bridge) stateOf(c *claim) (State, Reason) {
 }
 
 func (b *Bridge) describeClaim(c *claim, contest *contest) Claim {
-	d := Claim{Prefix: c.prefix, IA: c.party.ia, ASN: c.asn, Exception: c.exception}
+	d := Claim{Prefix: c.prefix, IA: c.party.ia, Authorised: c.refusal == "", ASN: c.asn, Exception: c.exception}
 	d.State, d.Reason = b.stateOf(c)
 	d.Why = b.holders[d.IA].why(c.verdict, d.Reason)
 	if d.State != StateAccepted && d.State != StateAnnounced {

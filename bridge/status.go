@@ -44,6 +44,7 @@ type RemoteStatus struct {
 	IA          addr.IA `json:"isd_as"`
 	Description string  `json:"description,omitempty"`
 	Priority    uint32  `json:"priority"`
+	Drained     bool    `json:"drained"`
 	// Reason is empty while it is in use.
 	Reason Reason `json:"reason,omitempty"`
 	// Error is that of the last attempt to ask for its prefixes, and OfferError, for its bindings.
@@ -112,7 +113,7 @@ func zeroes[K comparable](keys []K) map[K]int {
 
 func (r *remote) status(now time.Time) RemoteStatus {
 	return RemoteStatus{
-		IA: r.ia, Description: r.config.Description, Priority: r.config.Priority, Reason: r.absent,
+		IA: r.ia, Description: r.config.Description, Priority: r.config.Priority, Drained: r.Drained, Reason: r.absent,
 		Error: describe(r.lastError()), OfferError: describe(r.offerErr), Answered: r.answered,
 		Stalled: now.Before(r.stalledUntil), Claims: map[State]int{},
 	}

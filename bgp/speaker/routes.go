@@ -15,8 +15,24 @@ const defaultLocalPref = 100
 // Originate adds routes of the local AS.
 func (s *Speaker) Originate(prefixes []netip.Prefix) error {
 	paths, err := localPaths(prefixes)
-	if err != nil || len(paths) == 0 {
+	if err != nil {
 		return err
+	}
+	return s.addPaths(paths)
+}
+
+// Withdraw removes routes that Originate added.
+func (s *Speaker) Withdraw(prefixes []netip.Prefix) error {
+	paths, err := localPaths(prefixes)
+	if err != nil {
+		return err
+	}
+	return s.deletePaths(paths)
+}
+
+func (s *Speaker) addPaths(paths []*apiutil.Path) error {
+	if len(paths) == 0 {
+		return nil
 	}
 	return await(s.abandoned, func() error {
 		_, err := s.server.AddPath(apiutil.AddPathRequest{Paths: paths})
@@ -24,32 +40,37 @@ func (s *Speaker) Originate(prefixes []netip.Prefix) error {
 	})
 }
 
-// Withdraw removes routes that Originate added.
-func (s *Speaker) Withdraw(prefixes []netip.Prefix) error {
-	paths, err := localPaths(prefixes)
-	if err != nil || len(paths) == 0 { // to GoBGP, no path would mean all of them
-		return err
+func (s *Speaker) deletePaths(paths []*apiutil.Path) error {
+	if len(paths) == 0 { // to GoBGP, no path would mean all of them
+		return nil
 	}
 	return await(s.abandoned, func() error { return s.server.DeletePath(apiutil.DeletePathRequest{Paths: paths}) })
 }
 
-func localPaths(prefixes []netip.Prefix) ([]*apiutil.Path, error) {
+func localPaths(prefixes []netip.Prefix) (_ []*apiutil.Path, err error) {
 	paths := make([]*apiutil.Path, len(prefixes))
 	for i, prefix := range prefixes {
-		nlri, err := bgp.NewIPAddrPrefix(prefix)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", prefix, err)
-		}
 		// GoBGP turns the unspecified address into its end of the inside leg, and the gate that into ours.
-		family, unspecified := familyOf(prefix)
-		hop, err := bgp.NewPathAttributeMpReachNLRI(family, []bgp.PathNLRI{{NLRI: nlri}}, unspecified)
-		if err != nil {
+		_, unspecified := familyOf(prefix)
+		if paths[i], err = localPath(prefix, unspecified); err != nil {
 			return nil, fmt.Errorf("%s: %w", prefix, err)
 		}
-		origin := bgp.NewPathAttributeOrigin(bgp.BGP_ORIGIN_ATTR_TYPE_IGP)
-		paths[i] = &apiutil.Path{Family: family, Nlri: nlri, Attrs: []bgp.PathAttributeInterface{origin, hop}}
 	}
 	return paths, nil
+}
+
+func localPath(prefix netip.Prefix, nextHop netip.Addr) (*apiutil.Path, error) {
+	nlri, err := bgp.NewIPAddrPrefix(prefix)
+	if err != nil {
+		return nil, err
+	}
+	family, _ := familyOf(prefix)
+	hop, err := bgp.NewPathAttributeMpReachNLRI(family, []bgp.PathNLRI{{NLRI: nlri}}, nextHop)
+	if err != nil {
+		return nil, err
+	}
+	origin := bgp.NewPathAttributeOrigin(bgp.BGP_ORIGIN_ATTR_TYPE_IGP)
+	return &apiutil.Path{Family: family, Nlri: nlri, Attrs: []bgp.PathAttributeInterface{origin, hop}}, nil
 }
 
 func familyOf(prefix netip.Prefix) (_ bgp.Family, unspecified netip.Addr) {

@@ -95,7 +95,7 @@ func ParseStatement(der []byte) (*Statement, error) {
 	}
 	if !in.ReadASN1Integer(&isd) || !in.ReadASN1Integer(&as) || as > uint64(addr.MaxAS) ||
 		!in.ReadASN1Integer(&s.Base) || !in.ReadASN1Bytes(&hash, tag.OCTET_STRING) || len(hash) != len(s.BaseHash) ||
-		!in.ReadASN1Integer(&s.ASN) || !in.ReadASN1Integer(&s.Serial) ||
+		!in.ReadASN1Integer((*uint32)(&s.ASN)) || !in.ReadASN1Integer(&s.Serial) ||
 		!in.ReadASN1GeneralizedTime(&s.Validity.NotBefore) || !in.ReadASN1GeneralizedTime(&s.Validity.NotAfter) {
 		return nil, malformed("a field of the statement is missing or out of range")
 	}

@@ -32,7 +32,10 @@ func failed(s demo.Result) bool { return !s.OK }
 func testTwoAtOnce(t *testing.T, bin string) {
 	for _, l := range []*lab{startLab(t, bin, nil, "demo", "--once", "--json"), startLab(t, bin, nil, "demo", "--once", "--json")} {
 		steps := l.report().Steps
-		for _, name := range []string{"route-strong", "mistake-held", "roa-releases", "hijack-dropped", "savnet-peer", "scion-registered", "scion-paths"} {
+		for _, name := range []string{
+			"route-strong", "mistake-held", "roa-releases", "hijack-dropped", "savnet-peer", "scion-registered", "scion-paths",
+			"binding-verified", "prefix-crosses", "claim-refused", "roa-withdraws",
+		} {
 			if !slices.ContainsFunc(steps, func(s demo.Result) bool { return s.Name == name && s.OK }) {
 				t.Errorf("%s did not pass: %+v", name, steps)
 			}
@@ -44,7 +47,7 @@ func testTwoAtOnce(t *testing.T, bin string) {
 func testStays(t *testing.T, bin string) {
 	l := startLab(t, bin, nil, "demo")
 	lines := bufio.NewScanner(l.out)
-	for _, want := range []string{"established", "rpki-invalid", "cleared", "(peering)"} {
+	for _, want := range []string{"established", "rpki-invalid", "cleared", "(peering)", "no-binding", "speaks for AS64498"} {
 		command := nextCommand(t, lines)
 		out, err := exec.CommandContext(t.Context(), "sh", "-c", command).CombinedOutput()
 		if err != nil || !strings.Contains(string(out), want) {

@@ -16,6 +16,7 @@ func commands() []*cobra.Command {
 		newRPKICommand(),
 		newSiSPICommand(),
 		newSCIONCommand(),
+		newBridgeCommand(),
 		newCertCommand(),
 		newTRCCommand(),
 		newVersionCommand(),

@@ -42,7 +42,7 @@ func printExplanation(w io.Writer, x api.Explanation) {
 	if len(x.VRPs) == 0 {
 		fmt.Fprintln(w, "  no VRP covers it")
 	}
-	if x.Own == nil && len(x.Received) == 0 {
+	if x.Own == nil && len(x.Received) == 0 && len(x.Claims) == 0 {
 		fmt.Fprintln(w, "  no neighbour sends a route for exactly this prefix, and it is not ours")
 	}
 	if own := x.Own; own != nil {
@@ -54,6 +54,9 @@ func printExplanation(w io.Writer, x api.Explanation) {
 	}
 	for _, r := range x.Received {
 		printReceived(w, r)
+	}
+	for _, c := range x.Claims {
+		printExplainedClaim(w, c)
 	}
 	if len(x.Sent) > 0 {
 		fmt.Fprintln(w)

@@ -57,6 +57,9 @@ func printStatus(w io.Writer, s api.Status) {
 	if s.SiSPI != nil {
 		fmt.Fprintf(w, "SiSPI\tASes with a valid object %d, SAVNET candidates %d, last validated %s\n", s.SiSPI.ASes, s.SiSPI.Peers, moment(s.SiSPI.LastRun))
 	}
+	if s.Bridge != nil {
+		printBridgeStatus(w, s.Bridge)
+	}
 	for _, alert := range s.Alerts {
 		fmt.Fprintf(w, "ALERT\t%s\n", safetext.Line(alert))
 	}
@@ -67,6 +70,9 @@ func printStatus(w io.Writer, s api.Status) {
 	printNeighbors(w, s.Neighbors)
 	if s.SCION != nil {
 		printSCIONLinks(w, s.SCION)
+	}
+	if s.Bridge != nil {
+		printRemotes(w, s.Bridge.Remotes)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -72,7 +73,9 @@ type Explanation struct {
 	Own      *OwnRoute        `json:"own,omitempty"`
 	Received []ExplainedRoute `json:"received"`
 	Sent     []Route          `json:"sent"`
-	Notes    []string         `json:"notes"`
+	// Claims are those that the bridge knows to exactly this prefix.
+	Claims []bridge.Claim `json:"claims,omitempty"`
+	Notes  []string       `json:"notes"`
 }
 
 // ExplainedRoute is a received route with the evidence for its verdict.

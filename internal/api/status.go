@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
@@ -30,6 +31,8 @@ type Status struct {
 
 	// SiSPI is nil for a gateway that does not follow SiSPI objects.
 	SiSPI *SiSPIStatus `json:"sispi,omitempty"`
+	// Bridge is nil for a gateway without one.
+	Bridge *bridge.Status `json:"bridge,omitempty"`
 
 	StateWriteErrors uint64 `json:"state_write_errors"`
 	// ReloadError says why the last reload changed nothing.

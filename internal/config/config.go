@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/fileio"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/scion/control"
@@ -35,6 +36,8 @@ type Config struct {
 	SCION *control.Config
 	// SiSPI is nil for a gateway that does not follow SiSPI objects.
 	SiSPI *SiSPI
+	// Bridge is nil for a gateway that carries no prefixes between BGP and SCION.
+	Bridge *bridge.Config
 	// Warnings are settings that work, but likely not as meant.
 	Warnings []Problem
 }
@@ -101,6 +104,7 @@ func Load(path string) (*Config, error) {
 	} else if root.has("oa") {
 		root.warn("oa", "has no effect without [bgp]")
 	}
+	c.Bridge = readBridge(root, c)
 	root.refuseUnknownKeys()
 	if len(root.problems) > 0 {
 		return nil, &Error{path, inOrder(root.problems)}

@@ -20,7 +20,7 @@ func (g *Gateway) controlHandler() http.Handler {
 	mux := http.NewServeMux()
 	api.GetStatus.Handle(mux, func(api.Empty) (api.Status, error) { return g.Status(), nil })
 	api.Reload.Handle(mux, g.reload)
-	api.Explain.Handle(mux, g.explain)
+	api.Explain.Handle(mux, g.explainAll)
 	api.Routes.Handle(mux, needsBGP(g, (*bgpSide).routes))
 	api.Held.Handle(mux, needsBGP(g, (*bgpSide).held))
 	api.Release.Handle(mux, needsBGP(g, routeCommand((*oa.Originator).Release)))
@@ -29,6 +29,7 @@ func (g *Gateway) controlHandler() http.Handler {
 	api.Disable.Handle(mux, needsBGP(g, statusCommand((*oa.Originator).Disable)))
 	api.SiSPIPeers.Handle(mux, g.selectPeers)
 	g.handleSCION(mux)
+	g.handleBridge(mux)
 	return mux
 }
 

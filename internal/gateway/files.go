@@ -53,6 +53,10 @@ func Check(c *config.Config) (warnings []string, err error) {
 		scionWarnings, scionErr := checkSCION(*c.SCION)
 		f.warnings, err = append(f.warnings, scionWarnings...), errors.Join(err, scionErr)
 	}
+	if c.Bridge != nil {
+		bridgeWarnings, bridgeErr := checkBridge(c)
+		f.warnings, err = append(f.warnings, bridgeWarnings...), errors.Join(err, bridgeErr)
+	}
 	return f.warnings, err
 }
 

@@ -31,7 +31,9 @@ type Gateway struct {
 	// scion is nil for a gateway without a SCION side.
 	scion *scionSide
 	// sispi is nil for a gateway that does not follow SiSPI objects.
-	sispi   *sispiSide
+	sispi *sispiSide
+	// bridge holds nil for a gateway without one, and until it has opened.
+	bridge  atomic.Pointer[bridgeSide]
 	servers *servers
 	// stop undoes Start, last step first.
 	stop []func()
@@ -92,7 +94,11 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (_ *Gateway,
 	}
 	g.onStop(g.servers.close)
 	if c.SCION != nil {
-		if g.scion, err = openSCION(*c.SCION, db, log); err != nil {
+		service := *c.SCION
+		if c.Bridge != nil {
+			service.Bindings = g.bridgeOffer
+		}
+		if g.scion, err = openSCION(service, db, log); err != nil {
 			return nil, err
 		}
 		g.onStop(background(ctx, g.scion.run))
@@ -103,6 +109,12 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (_ *Gateway,
 		}
 		g.onStop(g.bgp.stop)
 		g.onStop(background(ctx, g.bgp.keepTime))
+	}
+	if c.Bridge != nil {
+		if err := g.openBridge(db); err != nil {
+			return nil, err
+		}
+		g.onStop(background(ctx, g.bridge.Load().Run))
 	}
 	if g.sispi != nil {
 		g.onStop(background(ctx, g.sispi.Run))

@@ -51,6 +51,7 @@ func (g *Gateway) enter(table *rpki.Table) {
 	if g.bgp != nil {
 		g.bgp.install(table, !g.config.RPKI.Hold)
 	}
+	defer g.wakeBridge()
 	if g.data.Swap(data).phase == data.phase {
 		return
 	}

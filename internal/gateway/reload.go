@@ -69,6 +69,9 @@ func (g *Gateway) prepare(ctx context.Context) (steps []step, _ error) {
 	if g.bgp != nil {
 		parts = append(parts, func() (step, error) { return g.bgp.prepare(ctx, c, files) })
 	}
+	if b := g.bridge.Load(); b != nil {
+		parts = append(parts, func() (step, error) { return b.prepare(c.Bridge, g.scion.service().Topology().IA) })
+	}
 	for _, prepare := range parts {
 		s, err := prepare()
 		if err != nil {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/rpki/object"
 )
@@ -38,6 +39,8 @@ func fixedKeys(running, next *config.Config) (d differences) {
 	d.unless(reflect.DeepEqual(a.OA, b.OA), "[oa] other than its keys")
 	d.unless(reflect.DeepEqual(a.SCION, b.SCION), "[scion]")
 	d.unless(reflect.DeepEqual(a.SiSPI, b.SiSPI), "[sispi]")
+	d.unless((a.Bridge == nil) == (b.Bridge == nil), "[bridge]")
+	d.unless(a.Bridge == nil || b.Bridge == nil || reflect.DeepEqual(a.Bridge, b.Bridge), "[bridge.sig]")
 	d.unless((a.BGP == nil) == (b.BGP == nil), "[bgp]")
 	if a.BGP != nil && b.BGP != nil {
 		d.unless(slices.Equal(a.BGP.Listen, b.BGP.Listen), "bgp.listen")
@@ -59,6 +62,9 @@ func fixedPart(c *config.Config) *config.Config {
 	if c.BGP != nil {
 		c.BGP = new(*c.BGP)
 		c.BGP.Neighbors, c.BGP.Originate, c.BGP.DropASPAInvalid = nil, nil, false
+	}
+	if c.Bridge != nil {
+		c.Bridge = &bridge.Config{SIG: c.Bridge.SIG}
 	}
 	return c
 }

@@ -83,6 +83,7 @@ func (g *Gateway) followSiSPI(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-s.changed:
+			g.wakeBridge()
 		case <-tick:
 		}
 		if _, reason, problem := s.own(time.Now()); problem != warned {

@@ -34,6 +34,9 @@ func (g *Gateway) Status() api.Status {
 	if g.scion != nil {
 		g.scion.addStatus(&s)
 	}
+	if b := g.bridge.Load(); b != nil {
+		b.addStatus(&s)
+	}
 	return s
 }
 

@@ -149,7 +149,7 @@ func TestConnectionsOverOneLinkLeaveRoomOnAnother(t *testing.T) {
 	ps := peers{byAS: map[addr.IA]map[peerKey]*peer{}, count: map[uint16]int{}}
 	defer ps.close()
 	dial := func(ia addr.IA, egress uint16) error {
-		_, _, err := ps.get(ia, peerKey{egress, "path"}, func() *peer {
+		_, _, err := ps.get(ia, peerKey{egress: egress, interfaces: "path"}, func() *peer {
 			p := new(peer)
 			p.ctx, p.end = context.WithCancelCause(t.Context())
 			return p

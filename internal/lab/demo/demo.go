@@ -1,6 +1,6 @@
 // Package demo builds a small network of real gateways on loopback, and plays a story in it.
 //
-// network.go says who is there, and steps.go what happens. scion.go has the SCION part of both.
+// network.go says who is there, and steps.go what happens. scion.go and bridge.go have their parts of both.
 package demo
 
 import (

@@ -13,6 +13,8 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/lab/rtrcache"
+	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
+	"github.com/isthmus-gw/isthmus/internal/lab/standin"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -41,21 +43,28 @@ type network struct {
 	lab              *rpkilab.Lab
 	origin, receiver *node.Gateway
 	receiverPort     netip.AddrPort
-	hijacker         *bgppeer.Peer
+	hijacker, router *bgppeer.Peer
+	layout           *scionnet.Network
+	sigs             map[addr.IA]*standin.SIG
 	scion            map[addr.IA]*node.Gateway
 }
 
 // parts build the network, in this order.
 var parts = []func(*Demo, context.Context) error{
 	(*Demo).startRPKI,
+	(*Demo).startSCION,
+	(*Demo).startSIGs,
+	(*Demo).startSite,
 	(*Demo).startReceiver,
+	(*Demo).startCores,
 	(*Demo).startOrigin,
 	(*Demo).startHijacker,
-	(*Demo).startSCION,
+	(*Demo).startRouter,
 }
 
-func (d *Demo) startReceiver(ctx context.Context) (err error) {
-	if d.receiver, err = node.NewGateway(d.programs.Isthmus, filepath.Join(d.dir, "receiver")); err != nil {
+func (d *Demo) startReceiver(ctx context.Context) error {
+	g, config, err := d.scionGateway(nearLeaf, "receiver", d.config(receiverAS))
+	if err != nil {
 		return err
 	}
 	port, err := node.ReservePort(receiverAS.addr)
@@ -63,15 +72,17 @@ func (d *Demo) startReceiver(ctx context.Context) (err error) {
 		return err
 	}
 	d.onClose(port.Close)
-	d.receiverPort = port.AddrPort
-	d.Members = append(d.Members, Member{receiverAS.String(), "a gateway that verifies what it receives, on " + port.String()})
+	d.receiver, d.receiverPort = g, port.AddrPort
+	d.Members = append(d.Members, Member{receiverAS.String(), fmt.Sprintf("a gateway that verifies what it receives, on %s, and is a bridge, as %s", port, nearLeaf)})
 
-	config := d.config(receiverAS)
 	config.SiSPI = &node.SiSPI{TALs: []string{d.lab.TALFile}, CA: d.lab.RootsFile, AllowPrivate: true}
 	config.BGP = node.BGP{Listen: []netip.AddrPort{port.AddrPort}, Neighbors: []node.Neighbor{
 		{Description: "origin", Role: rpki.RoleCustomer, Address: originAS.addr, ASN: originAS.asn, Passive: true, Import: "all", Export: "none"},
 		{Description: "hijacker", Address: hijackerAS.addr, ASN: hijackerAS.asn, Passive: true, Import: "all", Export: "none"},
+		{Description: "router", Address: routerAS.addr, ASN: routerAS.asn, Passive: true, Bridge: true, Attest: true},
 	}}
+	config.Bridge = d.bridgeConfig(nearLeaf, node.Remote{IA: farLeaf, Description: "site"}, node.Remote{IA: farCore, Description: "not bound"})
+	config.Bridge.NextHops = []netip.Addr{sigHop}
 	return d.run(ctx, d.receiver, config)
 }
 
@@ -94,22 +105,27 @@ func (d *Demo) startOrigin(ctx context.Context) (err error) {
 	return d.run(ctx, d.origin, config)
 }
 
-// startHijacker redials, since a gateway that has only just started may turn a neighbour away.
 func (d *Demo) startHijacker(ctx context.Context) (err error) {
-	config := bgppeer.Config{ASN: hijackerAS.asn, RouterID: hijackerAS.id, Local: hijackerAS.addr}
+	d.hijacker, err = d.dialReceiver(ctx, hijackerAS)
+	d.Members = append(d.Members, Member{hijackerAS.String(), "a plain BGP speaker, about to hijack"})
+	return err
+}
+
+// dialReceiver redials, since a gateway that has only just started may turn a neighbour away.
+func (d *Demo) dialReceiver(ctx context.Context, from as) (*bgppeer.Peer, error) {
+	config := bgppeer.Config{ASN: from.asn, RouterID: from.id, Local: from.addr}
 	for retry := time.Tick(250 * time.Millisecond); ; {
-		if d.hijacker, err = bgppeer.Dial(ctx, config, d.receiverPort); err == nil {
-			break
+		peer, err := bgppeer.Dial(ctx, config, d.receiverPort)
+		if err == nil {
+			d.onClose(func() error { peer.Close(); return nil })
+			return peer, nil
 		}
 		select {
 		case <-retry:
 		case <-ctx.Done():
-			return fmt.Errorf("%s has no session with %s: %w", hijackerAS, receiverAS, err)
+			return nil, fmt.Errorf("%s has no session with %s: %w", from.addr, receiverAS, err)
 		}
 	}
-	d.onClose(func() error { d.hijacker.Close(); return nil })
-	d.Members = append(d.Members, Member{hijackerAS.String(), "a plain BGP speaker, about to hijack"})
-	return nil
 }
 
 // config is what all gateways have in common.

@@ -21,7 +21,12 @@ var (
 	farCore, farLeaf   = addr.MustParseIA("2-ff00:0:210"), addr.MustParseIA("2-ff00:0:211")
 
 	scionSpec = scionnet.Spec{
-		ASes: []scionnet.AS{{IA: nearLeaf}, {IA: farLeaf}, {IA: nearCore, Core: true}, {IA: farCore, Core: true}},
+		ASes: []scionnet.AS{
+			{IA: nearLeaf, Gateway: true},
+			{IA: farLeaf, Gateway: true},
+			{IA: nearCore, Core: true},
+			{IA: farCore, Core: true, Gateway: true},
+		},
 		Links: []scionnet.Link{
 			{A: nearCore, B: farCore, Type: topology.Core},
 			{A: nearCore, B: nearLeaf, Type: topology.Child},
@@ -31,33 +36,36 @@ var (
 	}
 )
 
-func (d *Demo) startSCION(ctx context.Context) error {
-	layout, err := scionnet.Layout(filepath.Join(d.dir, "scion"), scionSpec)
-	if err != nil {
+// startSCION starts only the border routers. The leaves' control services are the receiver and the site.
+func (d *Demo) startSCION(context.Context) (err error) {
+	if d.layout, err = scionnet.Layout(filepath.Join(d.dir, "scion"), scionSpec); err != nil {
 		return err
 	}
-	d.onClose(layout.Close)
-	if err := d.startRouters(layout); err != nil {
-		return err
-	}
+	d.onClose(d.layout.Close)
 	d.scion = map[addr.IA]*node.Gateway{}
-	for _, as := range scionSpec.ASes {
-		g, err := node.NewGateway(d.programs.Isthmus, filepath.Join(d.dir, addr.FormatIA(as.IA, addr.WithFileSeparator())))
+	return d.startRouters(d.layout)
+}
+
+func (d *Demo) startCores(ctx context.Context) error {
+	for _, ia := range []addr.IA{nearCore, farCore} {
+		g, config, err := d.scionGateway(ia, addr.FormatIA(ia, addr.WithFileSeparator()), node.Config{})
 		if err != nil {
 			return err
 		}
-		instance := layout.Nodes[as.IA].Control[0]
-		if err := d.run(ctx, g, node.Config{SCION: node.SCION{ConfigDir: instance.Dir, ID: instance.ID}}); err != nil {
+		if err := d.run(ctx, g, config); err != nil {
 			return err
 		}
-		d.scion[as.IA] = g
-		role := "leaf"
-		if as.Core {
-			role = "core"
-		}
-		d.Members = append(d.Members, Member{as.IA.String(), fmt.Sprintf("a gateway that is the control service of a %s AS, on %s", role, instance.Address)})
+		d.Members = append(d.Members, Member{ia.String(), "a gateway that is the control service of a core AS"})
 	}
 	return nil
+}
+
+// scionGateway makes the gateway that will be an AS's control service, and adds that to its config.
+func (d *Demo) scionGateway(ia addr.IA, name string, config node.Config) (_ *node.Gateway, _ node.Config, err error) {
+	instance := d.layout.Nodes[ia].Control[0]
+	config.SCION = node.SCION{ConfigDir: instance.Dir, ID: instance.ID}
+	d.scion[ia], err = node.NewGateway(d.programs.Isthmus, filepath.Join(d.dir, name))
+	return d.scion[ia], config, err
 }
 
 func (d *Demo) startRouters(layout *scionnet.Network) error {

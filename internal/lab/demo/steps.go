@@ -25,6 +25,10 @@ var steps = []step{
 	{"savnet-peer", (*Demo).savnetPeer},
 	{"scion-registered", (*Demo).scionRegistered},
 	{"scion-paths", (*Demo).scionPaths},
+	{"binding-verified", (*Demo).bindingVerified},
+	{"prefix-crosses", (*Demo).prefixCrosses},
+	{"claim-refused", (*Demo).claimRefused},
+	{"roa-withdraws", (*Demo).roaWithdraws},
 }
 
 // Suggestions returns commands that show what the steps have left behind.
@@ -33,7 +37,9 @@ func (d *Demo) Suggestions() [][]string {
 		{d.programs.Isthmus, "status", "-c", d.receiver.ConfigFile()},
 		{d.programs.Isthmus, "explain", attested.String(), "-c", d.receiver.ConfigFile()},
 		{d.programs.Isthmus, "explain", mistaken.String(), "-c", d.origin.ConfigFile()},
-		{d.programs.Isthmus, "scion", "paths", farLeaf.String(), "-c", d.scion[nearLeaf].ConfigFile()},
+		{d.programs.Isthmus, "scion", "paths", farLeaf.String(), "-c", d.receiver.ConfigFile()},
+		{d.programs.Isthmus, "bridge", "prefixes", "-c", d.receiver.ConfigFile()},
+		{d.programs.Isthmus, "bridge", "map", bridged.String(), "-c", d.receiver.ConfigFile()},
 	}
 }
 

@@ -3,6 +3,8 @@ package node
 import (
 	"net/netip"
 
+	"github.com/scionproto/scion/pkg/addr"
+
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -16,6 +18,35 @@ type Config struct {
 	BGP      BGP        `toml:"bgp,omitzero"`
 	SCION    SCION      `toml:"scion,omitzero"`
 	SiSPI    *SiSPI     `toml:"sispi,omitempty"`
+	Bridge   *Bridge    `toml:"bridge,omitempty"`
+}
+
+// Bridge is the [bridge] section.
+type Bridge struct {
+	Observe   bool           `toml:"observe,omitzero"`
+	Bindings  []string       `toml:"bindings,omitempty"`
+	Advertise []netip.Prefix `toml:"advertise,omitempty"`
+	NextHops  []netip.Addr   `toml:"next_hop,omitempty"`
+	LocalPref uint32         `toml:"local_pref,omitzero"`
+	Interval  string         `toml:"interval,omitempty"`
+	SIG       SIG            `toml:"sig"`
+	Remotes   []Remote       `toml:"remote,omitempty"`
+}
+
+// SIG is the [bridge.sig] section.
+type SIG struct {
+	HTTP          netip.AddrPort `toml:"http"`
+	RoutingPolicy string         `toml:"routing_policy"`
+	TrafficPolicy string         `toml:"traffic_policy"`
+	Reload        []string       `toml:"reload"`
+}
+
+// Remote is one [[bridge.remote]] section.
+type Remote struct {
+	IA          addr.IA  `toml:"isd_as"`
+	Description string   `toml:"description,omitempty"`
+	Bindings    []string `toml:"bindings,omitempty"`
+	RPKIOnly    bool     `toml:"rpki_only,omitzero"`
 }
 
 // API is the [api] section.
@@ -82,4 +113,5 @@ type Router struct {
 	Address  netip.AddrPort `toml:"address"`
 	Via      netip.AddrPort `toml:"via"`
 	Password string         `toml:"password,omitempty"`
+	Bridge   bool           `toml:"bridge,omitzero"`
 }

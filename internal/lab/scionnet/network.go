@@ -21,13 +21,17 @@ import (
 
 // Each AS has one address. Its ports lie below those that the kernel hands out.
 const (
-	controlPort = 31000 // and up, for more instances
-	apiPort     = 31020 // likewise
-	routerPort  = 31040
-	daemonPort  = 30255
-	linkPort    = 20000 // plus the interface ID
+	controlPort    = 31000 // and up, for more instances
+	apiPort        = 31020 // likewise
+	routerPort     = 31040
+	sigControlPort = 30256
+	sigDataPort    = 30056
+	daemonPort     = 30255
+	linkPort       = 20000 // plus the interface ID
 	// relayHost is the last byte of the address that relays use, and that reserves the subnet.
 	relayHost = 254
+	// sigHosts is how far above its AS's address a SIG lies, in a Subnet.
+	sigHosts = 100
 
 	defaultMTU = 1472
 )
@@ -40,6 +44,9 @@ type Spec struct {
 	Validity pki.Validity
 	// Interval is how often the reference control service beacons and registers: by default, its own 5 s.
 	Interval time.Duration
+	// Subnet, if set, is a /24 in place of loopback. The ASes are at .1 and up, relays at .254, and SIGs at
+	// .101 and up, so that each can have a network namespace of its own. The caller assigns the addresses.
+	Subnet netip.Prefix
 }
 
 // AS describes an AS. The first core AS of an ISD is its voter and its CA.
@@ -77,6 +84,13 @@ type Node struct {
 	Control        []Instance
 	// The files to pass to the reference programs with --config.
 	RouterConfig, DaemonConfig, DispatcherConfig string
+	SIG                                          SIG
+}
+
+// SIG is where an AS's SCION IP gateway would be.
+type SIG struct {
+	Control, Data                netip.AddrPort
+	RoutingPolicy, TrafficPolicy string
 }
 
 // Instance is one control service of an AS. Either the reference or Isthmus may run as it.
@@ -149,6 +163,9 @@ func (s Spec) roles() testnet.Topology {
 func (n *Network) reserve() (err error) {
 	for range 16 {
 		n.subnet = [4]byte{127, byte(128 + rand.N(64)), byte(rand.N(256))} //nolint:gosec // nothing secret
+		if n.Subnet.IsValid() {
+			n.subnet = n.Subnet.Addr().As4()
+		}
 		n.reservation, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(n.host(relayHost), linkPort)))
 		if err == nil {
 			return nil
@@ -167,6 +184,14 @@ func (n *Network) node(dir string, as AS, host netip.Addr) *Node {
 		AS: as, Host: host, Router: netip.AddrPortFrom(host, routerPort), Daemon: netip.AddrPortFrom(host, daemonPort),
 		RouterConfig: filepath.Join(work, "router.toml"), DaemonConfig: filepath.Join(work, "daemon.toml"),
 		DispatcherConfig: filepath.Join(work, "dispatcher.toml"),
+	}
+	sig := host
+	if n.Subnet.IsValid() {
+		sig = n.host(host.As4()[3] + sigHosts)
+	}
+	node.SIG = SIG{
+		netip.AddrPortFrom(sig, sigControlPort), netip.AddrPortFrom(sig, sigDataPort),
+		filepath.Join(work, "sig.routing"), filepath.Join(work, "sig.traffic"),
 	}
 	for i := range uint16(cmp.Or(as.Instances, 1)) {
 		id := fmt.Sprintf("cs%d", i+1)

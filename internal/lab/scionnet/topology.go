@@ -97,7 +97,7 @@ func (n *Network) topologyJSON(node *Node) ([]byte, error) {
 		file.Attributes = []string{"core"}
 	}
 	if node.Gateway {
-		file.Gateways = map[string]gatewayEntry{"sig1": {netip.AddrPortFrom(node.Host, 30256), netip.AddrPortFrom(node.Host, 30056)}}
+		file.Gateways = map[string]gatewayEntry{"sig1": {node.SIG.Control, node.SIG.Data}}
 	}
 	return json.MarshalIndent(file, "", "  ")
 }

@@ -1,0 +1,252 @@
+package main
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+	"github.com/spf13/cobra"
+
+	"github.com/isthmus-gw/isthmus/bridge/binding"
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/fileio"
+	"github.com/isthmus-gw/isthmus/oa"
+	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/rpki/ca"
+	"github.com/isthmus-gw/isthmus/rpki/object"
+	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/scion/pki/trust"
+)
+
+// backdating lets a new binding count at once where the clock is a little behind ours.
+const backdating = 5 * time.Minute
+
+type bindFlags struct {
+	statement binding.Statement
+	ia        *addr.IA
+	validity  *certValidityFlags
+	// The paths.
+	trc, scionDir, fromStatement, routerKey, checklist, caCert, caKey, out *string
+	caURI                                                                  string
+}
+
+type bindResult struct {
+	statementView
+	File string `json:"file"`
+	// Hash is what a checklist must list. RPKIProof is empty if only the statement was written.
+	Hash       string `json:"statement_sha256"`
+	RPKIProof  string `json:"rpki_proof,omitempty"`
+	SCIONProof bool   `json:"scion_proof"`
+}
+
+func newBridgeBindCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "bind {--asn AS --isd-as ISD-AS --trc FILE | --statement FILE} [PROOF] --out FILE",
+		Short: "Make a binding: the statement that an ISD-AS speaks for a BGP AS",
+		Long: "Make a binding: the statement that an ISD-AS speaks for a BGP AS.\n\n" +
+			"Its RPKI proof comes from --router-key, --checklist or --ca-key. With none of them, only the statement\n" +
+			"is written, to be signed elsewhere and completed with --statement. A gateway adds the SCION proof by itself.",
+		Example: "  isthmus bridge bind --asn 64496 --scion-dir /etc/scion --router-key binding.key --out site.binding\n\n" +
+			"  isthmus bridge bind --asn 64496 --isd-as 1-ff00:0:110 --trc ISD1-B1-S1.trc --out site.statement\n" +
+			"  isthmus bridge bind --statement site.statement --checklist site.sig --out site.binding",
+		Args: cobra.NoArgs,
+	}
+	path := func(name, usage string) *string { return addOptionalPKIPathFlag(cmd, name, usage) }
+	f := &bindFlags{
+		ia: addIAFlag(cmd, "the SCION AS (default: that of --scion-dir)"), validity: addCertValidityFlags(cmd),
+		trc:           path("trc", "the base TRC `FILE` of its ISD (default: that in --scion-dir)"),
+		scionDir:      path("scion-dir", "the SCION AS's `DIR`, with certs/ and crypto/as/; its key adds the SCION proof"),
+		fromStatement: path("statement", "take the statement from `FILE`"),
+		routerKey:     path("router-key", "sign with the router key in `FILE`"),
+		checklist:     path("checklist", "a signed checklist `FILE` (RFC 9323) over the statement"),
+		caCert:        path("ca-cert", "sign a checklist as the RPKI CA with this certificate `FILE`"),
+		caKey:         path("ca-key", "that CA's private key `FILE`"),
+		out:           addPKIPathFlag(cmd, "out", "write to `FILE`, which must not exist"),
+	}
+	flags := cmd.Flags()
+	flags.Lookup("valid-for").Usage = "length of the validity, such as 36h or 1y (default 90d)"
+	flags.StringVar(&f.caURI, "ca-uri", "", "the rsync `URI` of that CA's certificate")
+	flags.Uint64Var(&f.statement.Serial, "serial", 0, "a `NUMBER` above that of every earlier binding (default: the Unix time)")
+	flags.Func("asn", "the BGP `AS`", func(s string) (err error) {
+		f.statement.ASN, err = rpki.ParseASN(strings.TrimSpace(s))
+		return err
+	})
+	flags.Func("prefix", "limit the binding to `PREFIX` and all within it; repeat it, or separate several by commas", f.addLimits)
+	for _, name := range []string{"asn", "isd-as", "trc", "prefix", "serial", "not-before", "not-after", "valid-for"} {
+		cmd.MarkFlagsMutuallyExclusive("statement", name)
+	}
+	cmd.MarkFlagsOneRequired("asn", "statement")
+	cmd.MarkFlagsMutuallyExclusive("router-key", "checklist", "ca-key")
+	cmd.MarkFlagsRequiredTogether("ca-cert", "ca-key", "ca-uri")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		result, err := f.bind(time.Now())
+		if reason := binding.ReasonOf(err); reason != "" && reason != binding.ReasonMalformed {
+			return judgedBad(err)
+		} else if err != nil {
+			return err
+		}
+		return report(cmd, result, printBindResult)
+	}
+	return cmd
+}
+
+func (f *bindFlags) addLimits(list string) error {
+	for text := range strings.SplitSeq(list, ",") {
+		p, err := api.ParsePrefix(text)
+		if err != nil {
+			return err
+		}
+		f.statement.Limits = append(f.statement.Limits, p)
+	}
+	return nil
+}
+
+func (f *bindFlags) bind(now time.Time) (result bindResult, err error) {
+	var site scionSite
+	if *f.scionDir != "" {
+		if site, err = readSCIONSite(*f.scionDir, now); err != nil {
+			return result, fmt.Errorf("--scion-dir: %w", err)
+		}
+	}
+	der, err := f.makeStatement(site, now)
+	if err != nil {
+		return result, err
+	}
+	statement, err := binding.ParseStatement(der)
+	if err != nil {
+		return result, fmt.Errorf("%s: %w", *f.fromStatement, err)
+	}
+	result = bindResult{statementView: newStatementView(statement), File: *f.out, Hash: fmt.Sprintf("%x", sha256.Sum256(der))}
+	b, err := f.prove(statement, der)
+	switch {
+	case err != nil:
+		return result, err
+	case b == nil:
+		return result, fileio.Create(*f.out, der, 0o644)
+	case site.signer != nil:
+		if b, err = b.WithSCIONProof(site.signer, now); err != nil {
+			return result, err
+		}
+	}
+	result.RPKIProof, result.SCIONProof = "checklist", b.Chain() != nil
+	if ski, ok := b.RouterKey(); ok {
+		result.RPKIProof = "router key " + ski.String()
+	}
+	return result, fileio.Create(*f.out, b.PEM(), 0o644)
+}
+
+// scionSite is what a SCION AS's directory adds to a binding.
+type scionSite struct {
+	signer *pki.Signer
+	base   *pki.TRC
+}
+
+func readSCIONSite(dir string, now time.Time) (site scionSite, _ error) {
+	store := trust.New()
+	files, err := store.LoadDirectory(dir, now)
+	if err != nil {
+		return site, err
+	}
+	if len(files.Chains) == 0 {
+		return site, errors.New("there is no chain in crypto/as")
+	}
+	ia := files.Chains[0].AS.IA
+	if site.signer, err = store.Signer(ia, files.Keys, now); err != nil {
+		return site, err
+	}
+	id := site.signer.Anchor.TRC.ID
+	id.Serial = id.Base
+	site.base = store.History(ia.ISD()).TRC(id)
+	return site, nil
+}
+
+func (f *bindFlags) makeStatement(site scionSite, now time.Time) (_ []byte, err error) {
+	if *f.fromStatement != "" {
+		return fileio.Read(*f.fromStatement, binding.MaxSize)
+	}
+	s, base := f.statement, site.base
+	if s.IA = *f.ia; site.signer != nil {
+		s.IA = cmp.Or(s.IA, site.signer.Chain.AS.IA)
+	}
+	if *f.trc != "" {
+		if base, err = pki.ReadTRC(*f.trc); err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case s.IA == 0 || base == nil:
+		return nil, errors.New("name the SCION AS with --isd-as and --trc, or with --scion-dir")
+	case !base.ID.IsBase() || base.ID.ISD != s.IA.ISD():
+		return nil, fmt.Errorf("%s is not a base TRC of ISD %d", base.ID, s.IA.ISD())
+	}
+	s.Base, s.BaseHash, s.Serial = base.ID.Base, base.Digest(), cmp.Or(s.Serial, uint64(now.Unix()))
+	s.Validity = pki.Validity{NotBefore: now.Add(-backdating), NotAfter: f.validity.notAfter.at}
+	if f.validity.notBefore.isSet() {
+		s.Validity.NotBefore, now = f.validity.notBefore.at, f.validity.notBefore.at
+	}
+	if !f.validity.notAfter.isSet() {
+		s.Validity.NotAfter = now.Add(cmp.Or(f.validity.length, binding.DefaultValidity))
+	}
+	return s.Marshal()
+}
+
+// prove returns nil if no proof was asked for.
+func (f *bindFlags) prove(s *binding.Statement, der []byte) (*binding.Binding, error) {
+	var checklist []byte
+	var err error
+	switch {
+	case *f.routerKey != "":
+		text, err := fileio.ReadText(*f.routerKey, binding.MaxSize)
+		if err != nil {
+			return nil, err
+		}
+		key, err := oa.ParseKey(text)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", *f.routerKey, err)
+		}
+		return binding.WithRouterKey(der, key)
+	case *f.checklist != "":
+		checklist, err = fileio.Read(*f.checklist, binding.MaxSize)
+	case *f.caKey != "":
+		checklist, err = f.signChecklist(s, der)
+	case *f.fromStatement != "":
+		return nil, errors.New("--statement needs a proof: --router-key, --checklist or --ca-key")
+	default:
+		return nil, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	signed, err := object.ParseSigned(checklist)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", *f.checklist, err)
+	}
+	return binding.WithChecklist(der, signed)
+}
+
+func (f *bindFlags) signChecklist(s *binding.Statement, der []byte) ([]byte, error) {
+	issuer, err := ca.Load(*f.caCert, *f.caKey, f.caURI)
+	if err != nil {
+		return nil, err
+	}
+	content := object.Checklist{Resources: object.NewResources([]rpki.ASN{s.ASN}, nil), Files: []object.File{{Hash: sha256.Sum256(der)}}}
+	return issuer.IssueChecklist(content, ca.Validity{NotBefore: s.Validity.NotBefore, NotAfter: s.Validity.NotAfter})
+}
+
+func printBindResult(w io.Writer, r bindResult) {
+	printStatement(w, r.statementView)
+	switch {
+	case r.RPKIProof == "":
+		fmt.Fprintf(w, "Written\t%s, with SHA-256 %s\nNext\thave the holder of %s sign a checklist over it; then run bind with --statement and --checklist\n",
+			r.File, r.Hash, r.ASN)
+	case r.SCIONProof:
+		fmt.Fprintf(w, "Written\t%s, proved by %s and by the AS key\n", r.File, r.RPKIProof)
+	default:
+		fmt.Fprintf(w, "Written\t%s, proved by %s\n", r.File, r.RPKIProof)
+	}
+}

@@ -1,0 +1,123 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+
+	"github.com/isthmus-gw/isthmus/bridge"
+	"github.com/isthmus-gw/isthmus/scion/pki"
+)
+
+// readBridge returns the [bridge] section, or nil if there is none. The rest of c must have been read.
+func readBridge(root *section, c *Config) *bridge.Config {
+	s, observing := root.section("bridge"), c.BGP != nil && c.BGP.Observe
+	b := &bridge.Config{
+		Observe:   one(s, "observe", observing, boolean),
+		Bindings:  distinct(s, "bindings", s.file),
+		Advertise: distinct(s, "advertise", prefix),
+		NextHops:  distinct(s, "next_hop", nextHop),
+		LocalPref: one(s, "local_pref", 100, number[uint32](1, math.MaxUint32)),
+		Interval:  one(s, "interval", bridge.DefaultInterval, duration(100*time.Millisecond, bridge.MaxInterval)),
+		SIG:       readSIG(s),
+		Remotes:   readRemotes(s),
+	}
+	for _, es := range s.repeatedSection("exception") {
+		b.Exceptions = append(b.Exceptions, readException(es))
+	}
+	if !root.has("bridge") {
+		return nil
+	}
+	root.require("scion", "[bridge] needs a control service")
+	if !c.RPKI.HasSource() {
+		root.fail("rpki", "no cache or file is named, and without RPKI data the bridge lets nothing cross")
+	}
+	if observing && !b.Observe {
+		s.fail("observe", "must not be false while bgp.observe is true")
+	}
+	if len(b.Remotes) > 0 && !b.Observe {
+		s.require("sig", "prefixes cross through a SCION IP gateway")
+	}
+	if len(b.NextHops) > 2 || len(b.NextHops) == 2 && b.NextHops[0].Is4() == b.NextHops[1].Is4() {
+		s.fail("next_hop", "has more than one address of a family")
+	}
+	if c.BGP != nil && len(b.Remotes) > 0 {
+		if len(b.NextHops) == 0 {
+			s.warn("next_hop", "not set, so no route from SCION enters BGP; give the SIG's address")
+		}
+		if !slices.ContainsFunc(c.BGP.Neighbors, func(n Neighbor) bool { return n.Bridge }) {
+			root.warn("bridge", "no neighbour has bridge = true, so none gets the routes from SCION")
+		}
+	}
+	return b
+}
+
+func readSIG(parent *section) *bridge.SIG {
+	s := parent.section("sig")
+	sig := &bridge.SIG{
+		HTTP:          one(s, "http", "", hostPort),
+		RoutingPolicy: one(s, "routing_policy", "", s.file),
+		TrafficPolicy: one(s, "traffic_policy", "", s.file),
+		Reload:        many(s, "reload", text),
+	}
+	if !parent.has("sig") {
+		return nil
+	}
+	s.require("http", "it is the SIG's metrics.prometheus address")
+	s.require("routing_policy", "it is the SIG's ip_routing_policy_file")
+	s.require("traffic_policy", "it is the SIG's traffic_policy_file")
+	if sig.RoutingPolicy != "" && sig.RoutingPolicy == sig.TrafficPolicy {
+		s.fail("traffic_policy", "is the same file as routing_policy")
+	}
+	switch {
+	case len(sig.Reload) == 0 || sig.Reload[0] == "" || s.get("reload").kind == scalarNode && strings.Contains(sig.Reload[0], " "):
+		s.fail("reload", `want the command that sends the SIG a SIGHUP, word by word, such as ["systemctl", "kill", "-s", "HUP", "scion-ip-gateway"]`)
+	case strings.Contains(sig.Reload[0], "/"):
+		sig.Reload[0], _ = s.file(sig.Reload[0])
+	}
+	return sig
+}
+
+func readRemotes(parent *section) (remotes []bridge.Remote) {
+	lines := map[addr.IA]int{}
+	for _, s := range parent.repeatedSection("remote") {
+		s.require("isd_as", "a remote needs one")
+		r := bridge.Remote{
+			IA:          one(s, "isd_as", 0, pki.ParseIA),
+			Description: one(s, "description", "", text),
+			Priority:    one(s, "priority", 100, number[uint32](0, math.MaxUint32)),
+			PrefixLimit: int(one(s, "prefix_limit", bridge.DefaultPrefixLimit, number[uint16](1, bridge.MaxPrefixes))),
+			Bindings:    distinct(s, "bindings", s.file),
+			RPKIOnly:    one(s, "rpki_only", false, boolean),
+		}
+		if line, repeated := lines[r.IA]; repeated && r.IA != 0 {
+			s.fail("isd_as", fmt.Sprintf("%s is already the remote at line %d", r.IA, line))
+		}
+		if r.RPKIOnly && len(r.Bindings) == 0 {
+			s.warn("rpki_only", "has no effect, as it holds only for the files in bindings")
+		}
+		lines[r.IA], remotes = s.node.line, append(remotes, r)
+	}
+	if len(remotes) > bridge.MaxRemotes {
+		parent.fail("remote", fmt.Sprintf("there are %d, and the limit is %d", len(remotes), bridge.MaxRemotes))
+	}
+	return remotes
+}
+
+func readException(s *section) bridge.Exception {
+	s.require("isd_as", "it names the remote, or our own AS")
+	s.require("asn", "it names the origin of the routes")
+	e := bridge.Exception{IA: one(s, "isd_as", 0, pki.ParseIA), ASN: one(s, "asn", 0, asn), Prefixes: distinct(s, "prefixes", prefix)}
+	if len(s.get("prefixes").list()) == 0 {
+		s.fail("prefixes", "missing; an exception holds only within the prefixes that it lists")
+	}
+	if slices.ContainsFunc(e.Prefixes, func(p netip.Prefix) bool { return p.Bits() == 0 }) {
+		s.fail("prefixes", "must not list a default route, which would hand over all the space that has no ROA")
+	}
+	return e
+}
