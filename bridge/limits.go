@@ -17,9 +17,10 @@ const (
 	maxListedROAs  = 1000 // for one entry of the trust map
 	maxErrorText   = 512  // bytes
 
-	// DefaultInterval is how often a remote is asked, as a SIG does. MaxInterval leaves room for a retry.
+	// DefaultInterval is how often a remote is asked, as a SIG does.
 	DefaultInterval = 5 * time.Second
-	MaxInterval     = 5 * time.Second
+	// MaxInterval leaves room for retries within holdTime.
+	MaxInterval = 5 * time.Second
 	// retryDelay comes before the next path is tried.
 	retryDelay = time.Second
 	// holdTime is how long a remote may be silent. After a restart, the SIG keeps its policy for as long.

@@ -97,10 +97,10 @@ func checkBridge(c *config.Config) (warnings []string, _ error) {
 	if err != nil {
 		return nil, nil // checkSCION says so
 	}
-	if len(c.Bridge.Remotes) > 0 && len(dir.Topology.Gateways) == 0 {
+	if len(c.Bridge.Remotes) > 0 && len(dir.Gateways) == 0 {
 		warnings = append(warnings, "bridge: topology.json has no entry under sigs, so no remote can find our SIG")
 	}
-	_, err = loadBridge(c.Bridge, dir.Topology.IA)
+	_, err = loadBridge(c.Bridge, dir.IA)
 	return warnings, err
 }
 
