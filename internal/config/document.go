@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -53,7 +55,11 @@ func parseDocument(text []byte) (*node, []Problem) {
 	if err := toml.Unmarshal(text, new(map[string]any)); err != nil {
 		problem := Problem{Message: "not valid TOML: " + strings.TrimPrefix(err.Error(), "toml: ")}
 		if at, ok := errors.AsType[*toml.DecodeError](err); ok {
-			problem.Line, _ = at.Position()
+			var column int
+			problem.Line, column = at.Position()
+			if name := typography(text, problem.Line, column); name != "" {
+				problem.Message = "not valid TOML: " + name
+			}
 		}
 		return nil, []Problem{problem}
 	}
@@ -74,6 +80,25 @@ func parseDocument(text []byte) (*node, []Problem) {
 		}
 	}
 	return root, b.problems
+}
+
+// typography names a character at the given place that a web page or a word processor has put in. It looks
+// like what was meant, and go-toml would name only its first byte.
+func typography(text []byte, line, column int) string {
+	lines := bytes.SplitN(text, []byte("\n"), line+1)
+	if line < 1 || line > len(lines) || column < 1 || column > len(lines[line-1]) {
+		return ""
+	}
+	switch r, size := utf8.DecodeRune(lines[line-1][column-1:]); {
+	case size == 1:
+		return ""
+	case unicode.IsSpace(r) || unicode.Is(unicode.Cf, r):
+		return fmt.Sprintf("column %d has the invisible character %U; type plain spaces", column, r)
+	case unicode.Is(unicode.Quotation_Mark, r):
+		return fmt.Sprintf(`column %d has the curly quote %c; type a plain "`, column, r)
+	default:
+		return fmt.Sprintf("column %d has %#U, which may stand only within quotes or in a comment", column, r)
+	}
 }
 
 // open returns the table that a [header] or [[header]] begins.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -33,11 +34,16 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// whole drops the zero fraction that spreadsheets and data frames give to whole numbers.
+// whole undoes what spreadsheets and data frames do to whole numbers: 24.0, or 2.4E+01.
 func (s scalar) whole() string {
 	// Longer fractions are left to fail: 64.000 is 64000 in much of the world, and 1.0 is asdot.
 	if digits, ok := strings.CutSuffix(string(s), ".0"); ok {
 		return digits
+	}
+	if strings.ContainsAny(string(s), "eE") {
+		if f, err := strconv.ParseFloat(strings.Replace(string(s), ",", ".", 1), 64); err == nil {
+			return strconv.FormatFloat(f, 'f', -1, 64)
+		}
 	}
 	return string(s)
 }
@@ -65,12 +71,19 @@ func (s scalar) prefix() (netip.Prefix, error) {
 
 // unixTime is zero for what is not a Unix time: an expiry only ever leads to a warning.
 func (s scalar) unixTime() time.Time {
-	seconds, err := strconv.ParseUint(s.whole(), 10, 36)
+	digits := s.whole()
+	if len(digits) > len("1800000000") && inThousands(digits) {
+		digits = strings.Join(strings.FieldsFunc(digits, func(r rune) bool { return r < '0' || r > '9' }), "")
+	}
+	seconds, err := strconv.ParseUint(digits, 10, 36)
 	if err != nil || seconds == 0 {
 		return time.Time{}
 	}
 	return time.Unix(int64(seconds), 0).UTC()
 }
+
+// inThousands matches 1,800,000,000 in any country's spelling. With so many groups it cannot be a fraction.
+var inThousands = regexp.MustCompile(`^\d{1,2}([,.'’\pZ]\d{3}){3}$`).MatchString
 
 var toURLAlphabet = strings.NewReplacer("+", "-", "/", "_", "=", "")
 
