@@ -36,6 +36,9 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if s.SCION != nil {
 		m.scion(s.SCION)
 	}
+	if s.Bridge != nil {
+		m.bridge(s.Bridge)
+	}
 	if s.SiSPI != nil {
 		m.sispi(s.SiSPI)
 	}
