@@ -52,10 +52,12 @@ func (p outward) treat(prefix netip.Prefix, set *attrSet, was outcome) (t treatm
 	} else if was.class == offer && t.class != offer {
 		p.gate.Judge.Retract(prefix)
 	}
+	attest := p.attest.Load()
+	t.marks.Strip = !attest
 	if own {
 		c := p.gate.Judge.Own(prefix, p.external)
 		t.reason = c.Action.reason()
-		if p.attest.Load() {
+		if attest {
 			t.attestation, t.marks.Strip = c.Attestation, c.Strip
 		}
 	}
@@ -80,7 +82,7 @@ func (p outward) rewrite(family wire.Family, set *attrSet, e edit) (wire.NextHop
 	if p.Bridge && set.bridged(p.gate.ASN) {
 		attrs = withNoExport(attrs)
 	}
-	if set.attested && (!p.attest.Load() || e.Strip || e.attestation != "" || misflagged(set, code)) {
+	if set.attested && (e.Strip || e.attestation != "" || misflagged(set, code)) {
 		attrs = without(attrs, code)
 	}
 	if e.attestation != "" {

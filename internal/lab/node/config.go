@@ -105,6 +105,7 @@ type Neighbor struct {
 	Import          string       `toml:"import,omitempty"`
 	Export          string       `toml:"export,omitempty"`
 	Attest          bool         `toml:"attest,omitzero"`
+	Bridge          bool         `toml:"bridge,omitzero"`
 	Router          Router       `toml:"router,omitzero"`
 }
 
@@ -113,5 +114,4 @@ type Router struct {
 	Address  netip.AddrPort `toml:"address"`
 	Via      netip.AddrPort `toml:"via"`
 	Password string         `toml:"password,omitempty"`
-	Bridge   bool           `toml:"bridge,omitzero"`
 }
