@@ -73,8 +73,8 @@ func (w *internet) digest(i int, attestation []byte) []byte {
 
 var errBadSignature = errors.New("a signature does not verify")
 
-func (w *internet) verify(i int, attestation []byte, key *ecdsa.PublicKey) error {
-	if len(attestation) < signatureAt || !ecdsa.VerifyASN1(key, w.digest(i, attestation), attestation[signatureAt:]) {
+func verify(key *ecdsa.PublicKey, digest, attestation []byte) error {
+	if !ecdsa.VerifyASN1(key, digest, attestation[signatureAt:]) {
 		return errBadSignature
 	}
 	return nil
@@ -92,6 +92,13 @@ func (t *attestedTable) feed(asn uint32, from, to int, forged bool) (s stream) {
 		s.add(t.announce(asn, announcement{routes: t.routes[i : i+1], attestation: a}))
 	}
 	return s
+}
+
+func onOneCore(n int, work func(i int) error) (err error) {
+	for i := 0; i < n && err == nil; i++ {
+		err = work(i)
+	}
+	return err
 }
 
 func onAllCores(n int, work func(i int) error) error {

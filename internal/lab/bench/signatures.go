@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"slices"
 	"time"
 
@@ -20,6 +21,7 @@ type effort struct{ elapsed, cpu time.Duration }
 
 // bareEffort measures work in this process.
 func bareEffort(work func() error) (effort, error) {
+	runtime.GC() // what came before must not be collected at this work's cost
 	before, err := usageOf(os.Getpid())
 	start := time.Now()
 	err = errors.Join(err, work())
@@ -30,6 +32,7 @@ func bareEffort(work func() error) (effort, error) {
 
 // effort measures the process from one rest, through a delivery, to the next.
 func (r *rig) effort(p *peer, s stream, to *sink) (effort, error) {
+	runtime.GC()
 	before, err := r.usage()
 	if err != nil {
 		return effort{}, err
@@ -56,9 +59,7 @@ func (b *bench) verifyRow() ([]Figure, error) {
 		return nil, err
 	}
 	n := len(t.routes)
-	base, err := bareEffort(func() error {
-		return onAllCores(n, func(i int) error { return t.verify(i, t.attestations[i], &t.keys[t.origin(i)].PublicKey) })
-	})
+	base, err := t.bareVerifying()
 	if err != nil {
 		return nil, err
 	}
@@ -86,12 +87,22 @@ func (b *bench) verifyRow() ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	byClock, byCPU := rates(n, efforts[0], base, bare)
+	byClock, byCPU := rates(n, efforts[0], base, bare+" on all cores")
 	return []Figure{
 		count("routes", n), byClock.atLeast(0.85), byCPU,
 		seconds("CPU for a second neighbour", efforts[1].cpu).against("the first", efforts[0].cpu.Seconds()).atMost(0.2),
 		mebibytes("peak memory", u.peak),
 	}, nil
+}
+
+func (t *attestedTable) bareVerifying() (effort, error) {
+	keys, digests := make([]*ecdsa.PublicKey, len(t.routes)), make([][]byte, len(t.routes))
+	for i, a := range t.attestations {
+		keys[i], digests[i] = &t.keys[t.origin(i)].PublicKey, t.digest(i, a)
+	}
+	return bareEffort(func() error {
+		return onAllCores(len(keys), func(i int) error { return verify(keys[i], digests[i], t.attestations[i]) })
+	})
 }
 
 func (b *bench) signRow() ([]Figure, error) {
@@ -102,45 +113,49 @@ func (b *bench) signRow() ([]Figure, error) {
 	for i := range w.vrps {
 		w.vrps[i].ASN = localAS
 	}
-	var ours, base [2][]time.Duration
+	t := &table{internet: w}
+	var ours, oneCore, allCores []effort
 	var extra int
 	for range b.Runs {
-		theirs, err := bareSigning(w)
-		if err != nil {
-			return nil, err
-		}
-		var e effort
-		err = b.withRig(func(r *rig) (err error) {
-			var made int
-			e, made, err = r.sign(&table{internet: w})
-			extra = max(extra, made-len(w.routes))
+		one, err1 := bareSigning(w, onOneCore)
+		all, err2 := bareSigning(w, onAllCores)
+		oneCore, allCores = append(oneCore, one), append(allCores, all)
+		err := b.withRig(func(r *rig) error {
+			e, made, err := r.sign(t)
+			ours, extra = append(ours, e), max(extra, made-len(w.routes))
 			return err
 		})
-		if err != nil {
+		if err = errors.Join(err1, err2, err); err != nil {
 			return nil, err
 		}
-		ours = [2][]time.Duration{append(ours[0], e.elapsed), append(ours[1], e.cpu)}
-		base = [2][]time.Duration{append(base[0], theirs.elapsed), append(base[1], theirs.cpu)}
 	}
-	median := func(x [2][]time.Duration) effort { return effort{percentile(x[0], 50), percentile(x[1], 50)} }
-	byClock, byCPU := rates(len(w.routes), median(ours), median(base), bare+" on one core")
+	byClock, byCPU := rates(len(w.routes), medianEffort(ours), medianEffort(oneCore), bare+" on one core")
+	againstAll, _ := rates(len(w.routes), medianEffort(ours), medianEffort(allCores), bare+" on all cores")
 	return []Figure{
-		count("routes", len(w.routes)), byClock.atLeast(0.8), byCPU,
+		count("routes", len(w.routes)), byClock.atLeast(0.8), againstAll, byCPU,
 		count("signatures for two more neighbours", extra).atMost(0),
 	}, nil
 }
 
-func bareSigning(w *internet) (effort, error) {
+func medianEffort(efforts []effort) effort {
+	var elapsed, cpu []time.Duration
+	for _, e := range efforts {
+		elapsed, cpu = append(elapsed, e.elapsed), append(cpu, e.cpu)
+	}
+	return effort{percentile(elapsed, 50), percentile(cpu, 50)}
+}
+
+func bareSigning(w *internet, each func(n int, work func(int) error) error) (effort, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return effort{}, err
 	}
 	digest := w.digest(0, make([]byte, signatureAt))
-	return bareEffort(func() (err error) {
-		for i := 0; i < len(w.routes) && err == nil; i++ {
-			_, err = ecdsa.SignASN1(rand.Reader, key, digest)
-		}
-		return err
+	return bareEffort(func() error {
+		return each(len(w.routes), func(int) error {
+			_, err := ecdsa.SignASN1(rand.Reader, key, digest)
+			return err
+		})
 	})
 }
 
@@ -173,7 +188,13 @@ func (r *rig) sign(t *table) (first effort, made int, err error) {
 	if err != nil {
 		return first, 0, err
 	}
-	if err := onAllCores(len(t.routes), func(i int) error { return t.verify(i, []byte(sinks[0].attestations[i]), key) }); err != nil {
+	if err := onAllCores(len(t.routes), func(i int) error {
+		a := []byte(sinks[0].attestations[i])
+		if len(a) < signatureAt {
+			return errBadSignature
+		}
+		return verify(key, t.digest(i, a), a)
+	}); err != nil {
 		return first, 0, err
 	}
 	status, err := r.status()
