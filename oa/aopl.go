@@ -16,15 +16,17 @@ type aopl struct {
 }
 
 type attester struct {
-	prefixes map[netip.Prefix]listing
+	prefixes map[prefixKey]listing
 	// disabled is the timestamp of the router's newest attestation with O=0.
 	disabled time.Time
 }
 
 type listing struct {
 	result Result
-	signed time.Time
+	nanos  int64
 }
+
+func (l listing) signed() time.Time { return time.Unix(0, l.nanos).UTC() }
 
 // Listing is one entry of the AOPL.
 type Listing struct {
@@ -40,7 +42,7 @@ func (l *aopl) record(o Origination, a attestation, signed time.Time) []netip.Pr
 	}
 	router := l.routers[o.Origin][a.ski]
 	if router == nil {
-		router = &attester{prefixes: map[netip.Prefix]listing{}}
+		router = &attester{prefixes: map[prefixKey]listing{}}
 		l.routers[o.Origin][a.ski] = router
 	}
 	// Attestations travel by different paths and may be replayed, so only their timestamps give their order.
@@ -51,8 +53,8 @@ func (l *aopl) record(o Origination, a attestation, signed time.Time) []netip.Pr
 		router.disabled = signed
 		return l.removeBefore(router, signed)
 	}
-	old, listed := router.prefixes[o.Prefix]
-	if !signed.After(old.signed) {
+	old, listed := router.prefixes[keyOf(o.Prefix)]
+	if listed && !signed.After(old.signed()) {
 		return nil
 	}
 	if !listed {
@@ -61,15 +63,15 @@ func (l *aopl) record(o Origination, a attestation, signed time.Time) []netip.Pr
 		}
 		l.size++
 	}
-	router.prefixes[o.Prefix] = listing{a.result, signed}
+	router.prefixes[keyOf(o.Prefix)] = listing{a.result, signed.UnixNano()}
 	return []netip.Prefix{o.Prefix}
 }
 
 func (l *aopl) removeBefore(router *attester, t time.Time) (removed []netip.Prefix) {
 	for prefix, entry := range router.prefixes {
-		if entry.signed.Before(t) {
+		if entry.signed().Before(t) {
 			delete(router.prefixes, prefix)
-			removed = append(removed, prefix)
+			removed = append(removed, prefix.prefix())
 		}
 	}
 	l.size -= len(removed)
@@ -79,8 +81,8 @@ func (l *aopl) removeBefore(router *attester, t time.Time) (removed []netip.Pref
 // find returns the entries for o that were signed at oldest or later, the newest first.
 func (l *aopl) find(o Origination, oldest time.Time) (found []Listing) {
 	for ski, router := range l.routers[o.Origin] {
-		if entry, ok := router.prefixes[o.Prefix]; ok && !entry.signed.Before(oldest) {
-			found = append(found, Listing{ski, entry.result, entry.signed})
+		if entry, ok := router.prefixes[keyOf(o.Prefix)]; ok && !entry.signed().Before(oldest) {
+			found = append(found, Listing{ski, entry.result, entry.signed()})
 		}
 	}
 	slices.SortFunc(found, func(a, b Listing) int {
@@ -98,7 +100,7 @@ func (l *aopl) dropRevoked(origin rpki.ASN, table *rpki.Table) (removed []netip.
 	for ski, router := range l.routers[origin] {
 		if table.Key(origin, ski) == nil {
 			for prefix := range router.prefixes {
-				removed = append(removed, prefix)
+				removed = append(removed, prefix.prefix())
 			}
 			clear(router.prefixes)
 		}

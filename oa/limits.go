@@ -17,6 +17,9 @@ const (
 	// ownMemory is how long we remember that a route which has gone was announced or released.
 	ownMemory = 24 * time.Hour
 
+	// presignedLife is how long a signature that was made ahead waits for its route.
+	presignedLife = 10 * time.Second
+
 	// signatureGeneration is how many checked signatures are remembered at least; twice that at most.
 	signatureGeneration = 1 << 21
 

@@ -39,6 +39,8 @@ type OriginatorConfig struct {
 // Methods that change its inputs only note them. Advance acts on them, and says which routes changed.
 type Originator struct {
 	config OriginatorConfig
+	// preparing is held across Prepare, and taken before mu.
+	preparing sync.Mutex
 
 	mu sync.Mutex
 	// table is nil without RPKI data, and routes then wait unless failOpen is set.
@@ -56,11 +58,14 @@ type Originator struct {
 	dirty      bool
 	last, next time.Time
 	counts     OriginatorCounts
+	// presigned has what Prepare made and no route has taken.
+	presigned map[netip.Prefix]signature
 }
 
 // NewOriginator returns an Originator whose routes wait for RPKI data.
 func NewOriginator(config OriginatorConfig, stored Records, now time.Time) *Originator {
 	o := &Originator{config: config, routes: map[netip.Prefix]*ownRoute{}, records: map[netip.Prefix]OwnRecord{}, dirty: true}
+	o.presigned = map[netip.Prefix]signature{}
 	if stored.Status != nil {
 		o.status, o.statusChosen = *stored.Status, true
 	}
@@ -101,6 +106,7 @@ func (o *Originator) Advance(now time.Time) (changes []Change, next time.Time) {
 		return nil, o.next
 	}
 	o.dirty, o.last, o.next = false, now, now.Add(sweepInterval)
+	clear(o.presigned) // receivers order events by timestamp, so none may date from before this change
 	o.advanceStatus(now)
 	for prefix, route := range o.routes {
 		before := route.clearance()

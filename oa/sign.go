@@ -4,6 +4,8 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"time"
+
+	"github.com/isthmus-gw/isthmus/rpki"
 )
 
 // signature is the attestation that an own route carries.
@@ -21,17 +23,25 @@ type statement struct {
 	result Result
 }
 
-// attest gives the route the attestation that its standing and the OA-Status call for, or none.
-func (o *Originator) attest(prefix netip.Prefix, route *ownRoute, now time.Time) {
-	want := statement{key: o.signer, kind: oBit, result: resultOf(route.state)}
+func (o *Originator) statementFor(state rpki.State) statement {
+	s := statement{key: o.signer, kind: oBit, result: resultOf(state)}
 	if o.status.Status == Disabling {
-		want.kind, want.result = 0, ResultNotApplicable
+		s.kind, s.result = 0, ResultNotApplicable
 	}
 	if o.config.Strict {
-		want.kind |= vBit
+		s.kind |= vBit
 	}
-	expires := route.signed.Add(o.config.Validity)
+	return s
+}
 
+func (s statement) sign(o Origination, now time.Time) (string, error) {
+	value, err := s.key.sign(attestation{kind: s.kind, timestamp: ntpTimeOf(now), result: s.result}, o)
+	return string(value), err
+}
+
+// attest gives the route the attestation that its standing and the OA-Status call for, or none.
+func (o *Originator) attest(prefix netip.Prefix, route *ownRoute, now time.Time) {
+	want, expires := o.statementFor(route.state), route.signed.Add(o.config.Validity)
 	switch {
 	case o.signer == nil:
 		route.signature = signature{}
@@ -47,15 +57,19 @@ func (o *Originator) attest(prefix netip.Prefix, route *ownRoute, now time.Time)
 }
 
 func (o *Originator) sign(prefix netip.Prefix, route *ownRoute, says statement, now time.Time) {
-	a := attestation{kind: says.kind, timestamp: ntpTimeOf(now), result: says.result}
-	value, err := says.key.sign(a, Origination{prefix, o.config.ASN})
-	if err != nil {
-		o.config.Log.Error("cannot sign; the route goes out unattested", "prefix", prefix, "error", err)
-		route.signature = signature{}
-		return
+	s, ok := o.takePresigned(prefix, says, now)
+	if !ok {
+		value, err := says.sign(Origination{prefix, o.config.ASN}, now)
+		if err != nil {
+			o.config.Log.Error("cannot sign; the route goes out unattested", "prefix", prefix, "error", err)
+			route.signature = signature{}
+			return
+		}
+		o.counts.Signatures++
+		s = signature{value: value, says: says, signed: now}
 	}
-	o.counts.Signatures++
-	route.signature = signature{value: string(value), says: says, signed: now, renew: o.renewal(now)}
+	s.renew = o.renewal(s.signed)
+	route.signature = s
 	o.dueBy(route.renew)
 }
 

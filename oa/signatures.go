@@ -10,10 +10,14 @@ import (
 // signatures checks each distinct attestation once, however many neighbours bring it and however often
 // its route is judged. It forgets by generations: what goes unused for a whole one is dropped.
 type signatures struct {
-	mu         sync.Mutex
-	young, old map[[sha256.Size]byte]*signatureCheck
+	mu sync.Mutex
+	// young and old say whether a signature is good. running has the checks that have not ended.
+	young, old map[signatureName]bool
+	running    map[signatureName]*signatureCheck
 	performed  atomic.Uint64
 }
+
+type signatureName [sha256.Size]byte
 
 type signatureCheck struct {
 	once sync.Once
@@ -22,30 +26,48 @@ type signatureCheck struct {
 
 func (s *signatures) verify(a attestation, key *ecdsa.PublicKey, o Origination) bool {
 	// The signed bytes have the SKI, which stands for the key. The first byte tells their two lengths apart.
-	name := append(make([]byte, 0, 160), byte(o.Prefix.Addr().BitLen()))
-	check := s.find(sha256.Sum256(append(a.appendSigned(name, o), a.signature...)))
+	text := append(make([]byte, 0, 160), byte(o.Prefix.Addr().BitLen()))
+	name := signatureName(sha256.Sum256(append(a.appendSigned(text, o), a.signature...)))
+	good, check := s.find(name)
+	if check == nil {
+		return good
+	}
 	check.once.Do(func() {
 		s.performed.Add(1)
 		check.good = a.signedBy(key, o)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.running, name)
+		s.remember(name, check.good)
 	})
 	return check.good
 }
 
-func (s *signatures) find(name [sha256.Size]byte) *signatureCheck {
+// find returns what is known of a signature, or else the check to run or wait for.
+func (s *signatures) find(name signatureName) (good bool, check *signatureCheck) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if check := s.young[name]; check != nil {
-		return check
+	if good, known := s.young[name]; known {
+		return good, nil
 	}
-	check := s.old[name]
-	if check == nil {
-		check = new(signatureCheck)
+	if good, known := s.old[name]; known {
+		s.remember(name, good)
+		return good, nil
 	}
+	if s.running == nil {
+		s.running = map[signatureName]*signatureCheck{}
+	}
+	if s.running[name] == nil {
+		s.running[name] = new(signatureCheck)
+	}
+	return false, s.running[name]
+}
+
+func (s *signatures) remember(name signatureName, good bool) {
 	if len(s.young) >= signatureGeneration || s.young == nil {
 		s.rotateLocked()
 	}
-	s.young[name] = check
-	return check
+	s.young[name] = good
 }
 
 // rotate starts a generation, so that attestations which have aged out do not fill the memory.
@@ -56,5 +78,5 @@ func (s *signatures) rotate() {
 }
 
 func (s *signatures) rotateLocked() {
-	s.old, s.young = s.young, map[[sha256.Size]byte]*signatureCheck{}
+	s.old, s.young = s.young, map[signatureName]bool{}
 }

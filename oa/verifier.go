@@ -1,8 +1,6 @@
 package oa
 
 import (
-	"net/netip"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -52,7 +50,7 @@ func NewVerifier(config VerifierConfig, stored Records) *Verifier {
 		aopl:     aopl{routers: map[rpki.ASN]map[rpki.SKI]*attester{}},
 		clocks:   graceClocks{started: map[Origination]time.Time{}, perOrigin: map[rpki.ASN]int{}, journal: config.Journal},
 		departed: departures{of: map[Origination][]departure{}, journal: config.Journal},
-		alarms:   alarms{at: map[netip.Prefix]time.Time{}, wake: config.Wake},
+		alarms:   alarms{at: map[prefixKey]int64{}, wake: config.Wake},
 	}
 	v.clocks.restore(stored.Grace)
 	v.departed.restore(stored.Departed)
@@ -151,14 +149,5 @@ func (v *Verifier) conclude(table *rpki.Table, o Origination, a attestation, che
 // Prepare checks the routes' signatures on all cores, so that Judge finds them done.
 func (v *Verifier) Prepare(routes []Route, now time.Time) {
 	table := v.table.Load()
-	var next atomic.Int64
-	var wg sync.WaitGroup
-	for range min(runtime.GOMAXPROCS(0), len(routes)) {
-		wg.Go(func() {
-			for i := next.Add(1) - 1; i < int64(len(routes)); i = next.Add(1) - 1 {
-				v.check(table, routes[i], now)
-			}
-		})
-	}
-	wg.Wait()
+	onAllCores(len(routes), func(i int) { v.check(table, routes[i], now) })
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,8 +23,8 @@ const (
 
 func (d Direction) String() string { return [...]string{"in", "out"}[d] }
 
-// flow moves the messages of one direction. Three goroutines serve it: read fills the queue, pump
-// empties it through the relay, and keepAlive speaks when pump has nothing to say.
+// flow moves the messages of one direction. Four goroutines serve it: read fills the queue, lookAhead
+// empties it, pump takes each batch through the relay, and keepAlive speaks when pump has nothing to say.
 type flow struct {
 	session   *session
 	direction Direction
@@ -82,6 +83,14 @@ func (f *flow) pump(ctx context.Context) error {
 	defer r.close()
 	f.relay.Store(r)
 
+	r.preview(rest, new(wire.Update))
+	previewed := make(chan wire.Batch)
+	var ahead sync.WaitGroup
+	defer ahead.Wait()
+	pumping, stop := context.WithCancel(ctx)
+	defer stop()
+	ahead.Go(func() { f.lookAhead(pumping, r, previewed) })
+
 	ready := make(chan struct{})
 	close(ready)
 	var settled <-chan time.Time
@@ -97,7 +106,7 @@ func (f *flow) pump(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
-		case batch, ok := <-f.queue:
+		case batch, ok := <-previewed:
 			if !ok {
 				return f.readFailure()
 			}
@@ -106,7 +115,7 @@ func (f *flow) pump(ctx context.Context) error {
 			}
 			silent = f.session.silence()
 		case <-silent:
-			if len(f.queue) == 0 {
+			if f.unhandled.Load() == 0 {
 				return errSilent
 			}
 		case <-f.requests.wake:

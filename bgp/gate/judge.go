@@ -26,6 +26,12 @@ type Judge interface {
 	Commit()
 }
 
+// OwnPreparer is a Judge that wants to hear of the prefixes that Offer is about to see one by one, so that
+// it can sign them on all cores. Some may never be offered.
+type OwnPreparer interface {
+	PrepareOwn(prefixes []netip.Prefix)
+}
+
 // Route is what a Judge sees of a received route.
 type Route struct {
 	Neighbor netip.Addr

@@ -13,11 +13,12 @@ type script struct {
 	waiting    bool
 	verdicts   map[netip.Prefix]Verdict
 	clearances map[netip.Prefix]Clearance
-	// onReceived and onCommit run without the lock, so they may block.
-	onReceived, onCommit func()
+	// These run without the lock, so they may block.
+	onPrepare, onReceived, onCommit func()
 
 	offers          map[netip.Prefix]int
 	asked, prepared []Route
+	preparedOwn     []netip.Prefix
 	was             Verdict
 }
 
@@ -74,7 +75,15 @@ func (s *script) Waiting() (waiting bool) {
 	return waiting
 }
 
-func (s *script) Prepare(routes []Route) { s.do(func() { s.prepared = append(s.prepared, routes...) }) }
+func (s *script) Prepare(routes []Route) {
+	s.run(&s.onPrepare)
+	s.do(func() { s.prepared = append(s.prepared, routes...) })
+}
+
+func (s *script) PrepareOwn(prefixes []netip.Prefix) {
+	s.do(func() { s.preparedOwn = append(s.preparedOwn, prefixes...) })
+}
+
 func (s *script) Offer(p netip.Prefix)   { s.do(func() { s.offers[p]++ }) }
 func (s *script) Retract(p netip.Prefix) { s.do(func() { s.offers[p]-- }) }
 func (s *script) Commit()                { s.run(&s.onCommit) }

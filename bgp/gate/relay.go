@@ -21,9 +21,8 @@ type relay struct {
 	out        outbox
 	markers
 	sweep sweep
-	// parsed is reused for each UPDATE. upcoming gathers the routes for the next Prepare.
-	parsed   wire.Update
-	upcoming []Route
+	// parsed is reused for each UPDATE.
+	parsed wire.Update
 
 	// mu lets other goroutines walk the table. It is never held across a write to the network.
 	mu    sync.Mutex
@@ -52,9 +51,6 @@ func newRelay(n *neighbor, d Direction, local netip.Addr, sender, receiver wire.
 
 // receive handles messages up to the first that ends the session.
 func (r *relay) receive(batch wire.Batch) error {
-	if r.direction == Inward {
-		r.preview(batch)
-	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for m := range batch.All() {
@@ -88,44 +84,9 @@ func (r *relay) handle(m wire.Message) error {
 	return nil
 }
 
-// preview shows the Judge the attested routes that a batch is about to bring.
-func (r *relay) preview(batch wire.Batch) {
-	u := &r.parsed
-	for m := range batch.All() {
-		if m.Type() != wire.TypeUpdate || !wire.Carries(m.Body(), r.gate.code()) ||
-			u.Parse(m.Body(), r.options) != nil || u.Fault != "" {
-			continue
-		}
-		for _, section := range u.Announced {
-			if section.Empty() {
-				continue
-			}
-			set := newAttrSet(section.NextHop, u.Attrs)
-			r.describe(set)
-			for route := range section.All() {
-				r.willJudge(route.Prefix, set)
-			}
-		}
-	}
-	r.prepare()
-}
-
 // concernsJudge reports whether the Judge has a say on routes with these attributes.
 func (r *relay) concernsJudge(set *attrSet) bool {
 	return set.refusal == Passed && (set.origin == r.gate.ASN) == (r.direction == Outward)
-}
-
-func (r *relay) willJudge(prefix netip.Prefix, set *attrSet) {
-	if r.direction == Inward && set.attested && r.concernsJudge(set) && r.imports.admits(prefix, false) {
-		r.upcoming = append(r.upcoming, r.route(prefix, set))
-	}
-}
-
-func (r *relay) prepare() {
-	if len(r.upcoming) > 0 {
-		r.gate.Judge.Prepare(r.upcoming)
-		r.upcoming = nil
-	}
 }
 
 func (r *relay) describe(set *attrSet) {

@@ -126,15 +126,16 @@ func (r *relay) mayBeAttested(p pending) bool {
 }
 
 func (r *relay) judgeAgain(routes []pending) {
+	var attested []Route
 	for _, p := range routes {
 		if !r.mayBeAttested(p) {
 			continue
 		}
 		if e, ok := r.table.get(p.route); ok {
-			r.willJudge(p.route.Prefix, r.table.setOf(e))
+			attested = r.appendIfChecked(attested, p.route.Prefix, r.table.setOf(e))
 		}
 	}
-	r.prepare()
+	r.prepare(attested)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, p := range routes {

@@ -70,11 +70,11 @@ func (u *Update) Parse(body []byte, o Options) error {
 	return nil
 }
 
-// Carries reports whether the body of an UPDATE has the given attribute. It is much quicker than Parse.
-func Carries(body []byte, code Code) bool {
+// AttrsOf returns the attributes in the body of an UPDATE, unchecked. It is much quicker than Parse.
+func AttrsOf(body []byte) Attrs {
 	_, rest, _ := cutField(body)
 	attrs, _, _ := cutField(rest)
-	return Attrs(attrs).Find(code) != nil
+	return attrs
 }
 
 func cutField(b []byte) (field, rest []byte, ok bool) {
