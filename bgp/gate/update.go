@@ -104,7 +104,7 @@ func (r *relay) decide(route wire.NLRI, set *attrSet, announced bool) {
 	repeated := known && old.set == set.id
 
 	now := r.policy.treat(route.Prefix, set, old.outcome)
-	if now.reason == Waiting && repeated {
+	if now.reason == Waiting && repeated && was.reason != ExportFilter {
 		now = was // a decision stands until there is a new one
 	}
 	edit := now.edit(set, r.gate.code())
@@ -150,8 +150,9 @@ func (r *relay) store(route wire.NLRI, e entry, attestation string) {
 	} else {
 		delete(r.signed, route)
 	}
-	if e.reason == ExportFilter {
+	if e.reason == ExportFilter && !r.Inside.InLine {
 		// No verdict can change this, and a neighbour that gets only our own routes must not cost a full table.
+		// The embedded speaker repeats its routes for a new filter, which another router may not.
 		r.table.remove(route)
 	} else {
 		r.table.put(route, e)
