@@ -98,13 +98,15 @@ const (
 
 // NeighborStatus is the state of one neighbour.
 type NeighborStatus struct {
-	Address     netip.Addr   `json:"address"`
-	ASN         rpki.ASN     `json:"asn"`
-	Description string       `json:"description,omitempty"`
-	Role        rpki.Role    `json:"role,omitempty"`
-	State       SessionState `json:"state"`
-	Since       time.Time    `json:"since"`
-	LastError   string       `json:"last_error,omitempty"`
+	Address     netip.Addr `json:"address"`
+	ASN         rpki.ASN   `json:"asn"`
+	Description string     `json:"description,omitempty"`
+	Role        rpki.Role  `json:"role,omitempty"`
+	// Router is set for a session in line.
+	Router    netip.Addr   `json:"router,omitzero"`
+	State     SessionState `json:"state"`
+	Since     time.Time    `json:"since"`
+	LastError string       `json:"last_error,omitempty"`
 
 	Flaps            uint64 `json:"flaps"`
 	MalformedUpdates uint64 `json:"malformed_updates"`

@@ -13,7 +13,7 @@ import (
 // install has the routes that new RPKI data bears on judged again. table is nil if there is none.
 func (b *bgpSide) install(table *rpki.Table, failOpen bool) {
 	customers := b.paths.update(table)
-	b.rejudge(b.verifier.Update(table, time.Now()))
+	b.rejudge(b.verifier.Update(table, b.now()))
 	b.gate.RejudgePaths(customers)
 	b.originator.Update(table, failOpen)
 	b.apply()
@@ -35,11 +35,15 @@ func (b *bgpSide) wakeUp() { nudge(b.wake) }
 // keepTime makes the changes that the clock brings: renewals, expiries and the ends of grace.
 func (b *bgpSide) keepTime(ctx context.Context) {
 	for {
+		sleep := min(b.advance().Sub(b.now()), maxSleep)
+		if b.writeFailing.Load() {
+			sleep = min(sleep, writeRetry)
+		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-b.wake:
-		case <-time.After(min(time.Until(b.advance()), maxSleep)):
+		case <-time.After(sleep):
 		}
 	}
 }
@@ -48,7 +52,7 @@ func (b *bgpSide) keepTime(ctx context.Context) {
 func (b *bgpSide) advance() (next time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	now := time.Now()
+	now := b.now()
 	due, next := b.verifier.Advance(now)
 	b.rejudge(due)
 

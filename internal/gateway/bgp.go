@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
@@ -29,7 +30,7 @@ type bgpSide struct {
 	originated map[netip.Prefix]bool
 }
 
-func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, log *slog.Logger) (*bgpSide, error) {
+func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, now func() time.Time, log *slog.Logger) (*bgpSide, error) {
 	stored, err := db.LoadOA()
 	if err != nil {
 		return nil, err
@@ -37,6 +38,8 @@ func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, log
 	b := &bgpSide{log: log, originated: map[netip.Prefix]bool{}, wake: make(chan struct{}, 1)}
 	b.config.Store(c.BGP)
 	b.judge = newJudge(c, f.keys, stored, oa.NewJournal(db.SaveOA), b.wakeUp, log)
+	b.now = now
+	b.rewind()
 	if b.speaker, err = speaker.Start(ctx, speakerConfig(c, db.Existed, log)); err != nil {
 		return nil, err
 	}

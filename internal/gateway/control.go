@@ -59,7 +59,7 @@ func routeCommand(do func(*oa.Originator, netip.Prefix) error) func(*bgpSide, ap
 
 func statusCommand(do func(*oa.Originator, time.Time) error) func(*bgpSide, api.Empty) (api.OAStatus, error) {
 	return func(b *bgpSide, _ api.Empty) (api.OAStatus, error) {
-		err := b.conclude(do(b.originator, time.Now()))
+		err := b.conclude(do(b.originator, b.now()))
 		return *b.oaStatus(), err
 	}
 }

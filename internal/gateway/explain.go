@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
@@ -113,7 +112,7 @@ func (b *bgpSide) explainReceived(e gate.Entry, paths []speaker.Path) api.Explai
 	if r.ASPA != "" {
 		r.PathCause = b.paths.cause(e.Route)
 	}
-	evidence := b.verifier.Evidence(oaRoute(e.Route), time.Now())
+	evidence := b.verifier.Evidence(oaRoute(e.Route), b.now())
 	r.VRPs, r.Claim, r.GraceEnds = append(r.VRPs, evidence.ROV.VRPs...), describeClaim(evidence.Claim), evidence.GraceEnds
 	if evidence.Fault != nil {
 		r.Fault = evidence.Fault.Error()

@@ -16,14 +16,13 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki/feed"
 )
 
-const snapshotName = "rpki.snapshot"
-
 // Gateway is a running daemon.
 type Gateway struct {
 	// config and files are as they were at the start.
 	config  *config.Config
 	files   *files
 	log     *slog.Logger
+	now     func() time.Time
 	started time.Time
 	feed    *feed.Feed
 	// bgp is nil for a gateway without a BGP side.
@@ -55,8 +54,13 @@ type rpkiData struct {
 }
 
 // Start opens all that the config names, and returns once the gateway serves. Stop must follow.
-func Start(ctx context.Context, c *config.Config, log *slog.Logger) (_ *Gateway, err error) {
-	g := &Gateway{config: c, log: log, started: time.Now()}
+func Start(ctx context.Context, c *config.Config, log *slog.Logger) (*Gateway, error) {
+	return start(ctx, c, log, wallClock)
+}
+
+func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() time.Time) (_ *Gateway, err error) {
+	g := &Gateway{config: c, log: log, now: now, started: time.Now()}
+	wall := now()
 	g.data.Store(&rpkiData{phase: api.PhaseStarting})
 	g.reloadError.Store(new(string))
 	defer func() {
@@ -78,7 +82,7 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (_ *Gateway,
 
 	g.feed, err = feed.New(feed.Config{
 		Caches: files.caches, File: c.RPKI.File, SLURM: c.RPKI.SLURM,
-		SnapshotPath: filepath.Join(c.StateDir, snapshotName), Log: log, OnChange: g.install,
+		SnapshotPath: filepath.Join(c.StateDir, state.SnapshotName), Log: log, OnChange: g.install,
 	})
 	if err != nil {
 		return nil, err
@@ -104,7 +108,7 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (_ *Gateway,
 		g.onStop(background(ctx, g.scion.run))
 	}
 	if c.BGP != nil {
-		if g.bgp, err = startBGP(ctx, c, files, db, log); err != nil {
+		if g.bgp, err = startBGP(ctx, c, files, db, now, log); err != nil {
 			return nil, err
 		}
 		g.onStop(g.bgp.stop)
@@ -120,6 +124,7 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (_ *Gateway,
 		g.onStop(background(ctx, g.sispi.Run))
 		g.onStop(background(ctx, g.followSiSPI))
 	}
+	g.onStop(background(ctx, func(ctx context.Context) { g.watchClock(ctx, wall, g.started) }))
 	g.onStop(background(ctx, g.awaitData))
 	g.onStop(background(ctx, func(ctx context.Context) {
 		if err := g.feed.Run(ctx); err != nil {

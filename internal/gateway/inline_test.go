@@ -114,6 +114,7 @@ func TestInLineAndEmbeddedSessionsShareNoRoute(t *testing.T) {
 	x := s.expectReason(far4, "unattested")
 	equal(t, "outcome", fmt.Sprint(x.ROV, x.ASPA, x.Passed, x.Best), fmt.Sprint("valid", "valid", true, false))
 	s.expectNote(far4, "goes to the router at "+r.config.Local.String())
+	equal(t, "the router in the status", s.status().Neighbors[0].Router, r.config.Local)
 	repo.issue(farAS, month)
 	askUntil(s, api.SiSPIPeers, api.Empty{}, func(got savnet.Selection) bool { return len(got.Peers) == 1 && got.Peers[0].ASN == farAS })
 }

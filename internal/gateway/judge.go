@@ -20,6 +20,7 @@ type judge struct {
 	originator      *oa.Originator
 	journal         *oa.Journal
 	paths           *pathVerifier
+	now             func() time.Time
 	observe, tagROV bool
 	logs            *neighborLogs
 
@@ -53,7 +54,8 @@ func newJudge(c *config.Config, keys oa.Keys, stored oa.Records, journal *oa.Jou
 			ASN: c.ASN, Prefixes: c.BGP.Originate, Keys: keys, Validity: c.OA.Validity,
 			Strict: c.OA.Strict, WithdrawInvalid: c.OA.WithdrawInvalid, Observe: c.BGP.Observe,
 			MinChange: c.OA.MinChange, RolloverWait: c.OA.RolloverWait, Journal: journal, Wake: wake, Log: log,
-		}, stored, time.Now()),
+		}, stored, wallClock()),
+		now:     wallClock,
 		journal: journal, paths: newPathVerifier(c.BGP), observe: c.BGP.Observe, tagROV: c.BGP.TagROV,
 		logs: &neighborLogs{plain: throttled(log), byAddress: map[netip.Addr]*slog.Logger{}},
 	}
@@ -75,14 +77,14 @@ func (j *judge) Prepare(routes []gate.Route) {
 	for i, r := range routes {
 		converted[i] = oaRoute(r)
 	}
-	j.verifier.Prepare(converted, time.Now())
+	j.verifier.Prepare(converted, j.now())
 }
 
 func (j *judge) Received(r gate.Route, was gate.Verdict) gate.Verdict {
 	failOpen := j.failOpen.Load() // read first: it is set only after the first table, if any, is in place
 	found, done := j.verifier.JudgeUnattested(oaRoute(r))
 	if !done {
-		found = j.verifier.Judge(oaRoute(r), time.Now())
+		found = j.verifier.Judge(oaRoute(r), j.now())
 	}
 	if found.Rule == oa.RuleNoData && !failOpen {
 		return gate.Verdict{Action: gate.Wait}
@@ -131,8 +133,8 @@ func (j *judge) report(r gate.Route, found oa.Judgement) {
 	}
 }
 
-func (j *judge) Offer(prefix netip.Prefix)   { j.originator.Offer(prefix, time.Now()) }
-func (j *judge) Retract(prefix netip.Prefix) { j.originator.Retract(prefix, time.Now()) }
+func (j *judge) Offer(prefix netip.Prefix)   { j.originator.Offer(prefix, j.now()) }
+func (j *judge) Retract(prefix netip.Prefix) { j.originator.Retract(prefix, j.now()) }
 
 func (j *judge) Own(prefix netip.Prefix, external bool) gate.Clearance {
 	c := j.originator.Clear(prefix, external)

@@ -3,7 +3,10 @@ package gateway
 import "time"
 
 const (
-	// maxSleep bounds how long a step of the wall clock, which timers do not follow, goes unnoticed.
+	// The wall clock is looked at every clockPoll, for a step of at least minClockJump.
+	clockPoll    = time.Second
+	minClockJump = 10 * time.Second
+	// maxSleep bounds how late a timer can be after a smaller step.
 	maxSleep = time.Minute
 	// snapshotWait lets the feed hand over a snapshot that it has already read, however short startup_wait is.
 	snapshotWait = 10 * time.Second

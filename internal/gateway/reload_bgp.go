@@ -5,7 +5,6 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -49,7 +48,7 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 func (b *bgpSide) setOriginate(prefixes []netip.Prefix, done *api.Reloaded) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	added, removed := b.originator.SetPrefixes(prefixes, time.Now())
+	added, removed := b.originator.SetPrefixes(prefixes, b.now())
 	b.Commit()
 	b.originate(added)
 	changed := slices.Clone(removed)

@@ -55,8 +55,10 @@ type site struct {
 	cache     *rtrcache.Cache
 	key       signer
 	// keys are the router keys that publish adds.
-	keys    []rpki.RouterKey
-	log     logBuffer
+	keys []rpki.RouterKey
+	log  logBuffer
+	// skew is how far the gateway's wall clock is ahead.
+	skew    atomic.Int64
 	gateway *gateway.Gateway
 }
 
@@ -168,7 +170,7 @@ func (s *site) load() *config.Config {
 func (s *site) launch() (*gateway.Gateway, error) {
 	ctx, cancel := context.WithCancel(s.ctx)
 	defer cancel()
-	return gateway.Start(ctx, s.load(), slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})))
+	return gateway.StartWithClock(ctx, s.load(), slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})), s.now)
 }
 
 func (s *site) start(c setup) {

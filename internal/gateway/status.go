@@ -73,8 +73,8 @@ func (b *bgpSide) neighborStatuses() []api.NeighborStatus {
 
 func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborStatus {
 	s := api.NeighborStatus{
-		Address: n.Address, ASN: rpki.ASN(c.ASN), Description: c.Description, Role: c.Role, State: sessionState(c, n),
-		Since: n.Since, LastError: n.LastError, Flaps: n.Flaps, MalformedUpdates: n.Malformed,
+		Address: n.Address, ASN: rpki.ASN(c.ASN), Description: c.Description, Role: c.Role, Router: c.Inside.Router.Addr(),
+		State: sessionState(c, n), Since: n.Since, LastError: n.LastError, Flaps: n.Flaps, MalformedUpdates: n.Malformed,
 		Accepted: n.Routes[gate.Inward][gate.Passed], Sent: n.Routes[gate.Outward][gate.Passed],
 		Refused: map[string]int{}, Withheld: map[string]int{},
 		Verdicts: map[string]int{}, ROV: map[string]int{}, Attestations: map[string]int{}, ASPA: map[string]int{},

@@ -4,9 +4,14 @@ package interop
 
 import (
 	"context"
+	"errors"
+	"flag"
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"sync"
 	"testing"
@@ -16,22 +21,28 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/rtrcache"
+	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
+var crashes = flag.Uint64("kills", 20, "how many lives of a gateway end in kill -9, at most 250")
+
 const (
-	crashes = 20
 	// crashWindow is the longest that a gateway lives once it has acknowledged a change of each kind.
 	crashWindow = 80 * time.Millisecond
 	// roasPerLife bounds how many routes one life clears.
 	roasPerLife = 64
+	// gracePerLife is how many grace clocks one life may start. An origin can have 1,000.
+	gracePerLife = 4
+	// startWindow is the longest that a gateway lives which is killed as it starts.
+	startWindow = 100 * time.Millisecond
 )
 
 // crashRig is a gateway whose own routes are all Invalid at each start. What it then does with one
 // depends on its stored state alone.
 type crashRig struct {
 	gateway
-	us      party
+	us, far party
 	cache   *rtrcache.Cache
 	invalid rpki.Data
 	// commanded are released and held by turns. Those in fresh have yet to be given a ROA.
@@ -41,39 +52,65 @@ type crashRig struct {
 	// standing has what the gateway has acknowledged, and unsure the changes that it was killed over.
 	standing, unsure map[netip.Prefix]string
 	commands, routes int
+	// pleas are attested routes that are too long for their ROA, and graced has when each was seen to pass.
+	pleas  []bgppeer.Route
+	graced map[netip.Prefix]time.Time
 }
 
-// The gateway acknowledges a release with the command's exit status, and an own route by announcing it.
+// The gateway acknowledges a release with the command's exit status, and an own route or the start of a
+// grace period by announcing the route.
 func TestKillKeepsWhatWasAcknowledged(t *testing.T) {
 	needNamespace(t)
-	us, far := party4(1), party4(2)
-	c := &crashRig{gateway: newGateway(t, "gateway"), us: us, standing: map[netip.Prefix]string{}, unsure: map[netip.Prefix]string{}}
-	c.invalid.VRPs = far.roas(netip.MustParsePrefix("2001:db8::/32"))
+	us, far, near := party4(1), party4(2), party4(3)
+	c := &crashRig{
+		gateway: newGateway(t, "gateway"), us: us, far: far,
+		standing: map[netip.Prefix]string{}, unsure: map[netip.Prefix]string{}, graced: map[netip.Prefix]time.Time{},
+	}
+	c.invalid = rpki.Data{VRPs: far.roas(netip.MustParsePrefix("2001:db8::/32")), RouterKeys: []rpki.RouterKey{c.keygen(far, keyFile)}}
 	c.cache = startCache(t, c.invalid)
-	config := us.config(c.cache.Addr(), us.awaits(far))
-	for i := range 8 + crashes*roasPerLife {
-		prefix := netip.MustParsePrefix(fmt.Sprintf("2001:db8:%x::/48", i+1))
-		config.BGP.Originate, c.standing[prefix] = append(config.BGP.Originate, prefix), "held"
+	config := us.config(c.cache.Addr(), us.awaits(far), us.awaits(near))
+	for i := range 8 + int(*crashes)*roasPerLife {
+		config.BGP.Originate, c.standing[numbered(i+1)] = append(config.BGP.Originate, numbered(i+1)), "held"
 	}
 	c.commanded, c.fresh = config.BGP.Originate[:8], config.BGP.Originate[8:]
+	c.signPleas()
+	must(t, c.Configure(config))
 
-	c.run(config)
-	c.check(0)
-	for life := range uint64(crashes) {
-		c.liveAndDie(far.connect(t, us), life)
-		c.cache.Set(c.invalid)
+	random := rand.New(rand.NewPCG(0, 0))
+	for life := range *crashes {
+		c.dieStarting(time.Duration(random.Int64N(int64(startWindow))))
 		c.run(config)
-		c.check(life + 1)
+		c.check(life)
+		c.liveAndDie(far.connect(t, us), near.connect(t, us), life)
+		c.cache.Set(c.invalid)
 	}
-	t.Logf("%d kills lost none of %d commands and %d announcements", crashes, c.commands, c.routes)
+	c.run(config)
+	c.check(*crashes)
+	c.checkGrace(far.connect(t, us))
+	t.Logf("%d kills under churn, and as many during a start, lost none of %d commands, %d announcements and %d grace clocks",
+		*crashes, c.commands, c.routes, len(c.graced))
 }
 
-func (c *crashRig) liveAndDie(witness *bgppeer.Peer, seed uint64) {
+func (c *crashRig) dieStarting(after time.Duration) {
+	p, err := node.StartProcess(filepath.Join(c.Dir, "log"), c.Program, "run", "-c", c.ConfigFile())
+	must(c.t, err)
+	select {
+	case <-p.Exited():
+		c.t.Fatalf("it did not start: %v", p.Wait())
+	case <-time.After(after):
+		p.Kill()
+	}
+}
+
+func (c *crashRig) liveAndDie(sender, witness *bgppeer.Peer, seed uint64) {
 	ctx := soon(c.t)
 	var busy, workers sync.WaitGroup
 	for _, work := range []func(acknowledged func()) error{
 		func(acknowledged func()) error { return c.command(ctx, rand.New(rand.NewPCG(seed, 1)), acknowledged) },
 		func(acknowledged func()) error { return c.publish(ctx, witness, acknowledged) },
+		func(acknowledged func()) error {
+			return c.churn(ctx, sender, witness, c.pleas[seed*gracePerLife:][:gracePerLife], acknowledged)
+		},
 	} {
 		busy.Add(1)
 		workers.Go(func() {
@@ -89,6 +126,63 @@ func (c *crashRig) liveAndDie(witness *bgppeer.Peer, seed uint64) {
 	time.Sleep(time.Duration(rand.New(rand.NewPCG(seed, 0)).Int64N(int64(crashWindow)))) // picks the moment, and waits for nothing
 	c.Kill()
 	workers.Wait()
+}
+
+// signPleas has far attest routes as Valid, by RPKI data of its own.
+func (c *crashRig) signPleas() {
+	text, err := os.ReadFile(filepath.Join(c.Dir, keyFile))
+	must(c.t, err)
+	key, err := oa.ParseKey(text)
+	must(c.t, err)
+	var prefixes []netip.Prefix
+	for i := range int(*crashes) * gracePerLife {
+		prefixes = append(prefixes, numbered(0x8000+i))
+	}
+	origin := oa.NewOriginator(oa.OriginatorConfig{
+		ASN: rpki.ASN(c.far.asn), Prefixes: prefixes, Keys: oa.Keys{Current: key}, Validity: 24 * time.Hour,
+		Journal: oa.NewJournal(nil), Wake: func() {}, Log: slog.New(slog.DiscardHandler),
+	}, oa.Records{}, time.Now())
+	origin.Update(rpki.NewTable(rpki.Data{VRPs: c.far.roas(prefixes...), RouterKeys: c.invalid.RouterKeys}), false)
+	origin.Advance(time.Now())
+	for _, prefix := range prefixes {
+		r := c.far.route(prefix)
+		r.Extra = []bgppeer.Attribute{{
+			Flags: bgppeer.Optional | bgppeer.Transitive, Type: oa.DefaultTypeCode, Value: []byte(origin.Clear(prefix, true).Attestation),
+		}}
+		c.pleas = append(c.pleas, r)
+	}
+}
+
+// churn announces and withdraws routes until the session ends. Each plea's first turn starts its grace clock.
+func (c *crashRig) churn(ctx context.Context, sender, witness *bgppeer.Peer, pleas []bgppeer.Route, acknowledged func()) error {
+	for i := 0; ; i++ {
+		plea := pleas[i%len(pleas)]
+		if err := sender.Announce(ctx, plea); err != nil {
+			return err
+		}
+		if _, err := witness.WaitRoute(ctx, plea.Prefix); err != nil {
+			return err
+		}
+		if i < len(pleas) {
+			c.graced[plea.Prefix] = time.Now()
+		}
+		acknowledged()
+		if err := errors.Join(sender.Withdraw(ctx, plea.Prefix), witness.WaitGone(ctx, plea.Prefix)); err != nil {
+			return err
+		}
+	}
+}
+
+// checkGrace finds a clock that was lost by its starting again.
+func (c *crashRig) checkGrace(sender *bgppeer.Peer) {
+	const period = 2 * time.Hour
+	must(c.t, sender.Announce(soon(c.t), c.pleas...))
+	for prefix, seen := range c.graced {
+		r, err := c.AwaitRoute(soon(c.t), prefix, c.far.addr, func(r api.ExplainedRoute) bool { return r.Verdict == "grace" })
+		if must(c.t, err); r.GraceEnds.After(seen.Add(period)) {
+			c.t.Errorf("grace for %s had begun by %s, but ends at %s", prefix, seen, r.GraceEnds)
+		}
+	}
 }
 
 // command releases and holds routes until a command fails. Only the first goes through "oa release": the
@@ -116,7 +210,7 @@ func (c *crashRig) command(ctx context.Context, random *rand.Rand, acknowledged 
 
 // publish clears one route after another. Once announced, a route must be kept when it is Invalid again.
 func (c *crashRig) publish(ctx context.Context, witness *bgppeer.Peer, acknowledged func()) error {
-	data := rpki.Data{VRPs: slices.Clone(c.invalid.VRPs)}
+	data := rpki.Data{VRPs: slices.Clone(c.invalid.VRPs), RouterKeys: c.invalid.RouterKeys}
 	for range roasPerLife {
 		prefix := c.fresh[0]
 		c.fresh, data.VRPs = c.fresh[1:], append(data.VRPs, c.us.roas(prefix)...)

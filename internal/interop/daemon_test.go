@@ -45,17 +45,26 @@ func startDaemon(t *testing.T, program string, args ...string) *daemon {
 // waitListening asks the kernel, since a probing connection could pass for a neighbour's.
 func (d *daemon) waitListening(addr netip.AddrPort) {
 	d.t.Helper()
-	ss := testenv.Program(d.t, "ss", "Debian's iproute2")
 	eventually(d.t, d.name+" to listen on "+addr.String(), func() bool {
 		select {
 		case <-d.Exited():
 			d.t.Fatalf("%s ended before it listened on %s", d.name, addr)
 		default:
 		}
-		sockets, err := exec.CommandContext(d.t.Context(), ss, "-Hltn", "src", addr.String()).Output()
-		must(d.t, err)
-		return len(sockets) > 0
+		return listening(d.t, addr)
 	})
+}
+
+// awaitNoListener waits for the children of a killed router, which keep its socket for a moment.
+func awaitNoListener(t *testing.T, p party) {
+	t.Helper()
+	eventually(t, "the end of the listener on "+p.listener().String(), func() bool { return !listening(t, p.listener()) })
+}
+
+func listening(t *testing.T, addr netip.AddrPort) bool {
+	sockets, err := exec.CommandContext(t.Context(), testenv.Program(t, "ss", "Debian's iproute2"), "-Hltn", "src", addr.String()).Output()
+	must(t, err)
+	return len(sockets) > 0
 }
 
 func (d *daemon) waitLog(text string) {

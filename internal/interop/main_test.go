@@ -2,8 +2,8 @@
 
 // Package interop tests the gateway against other people's programs. Run it with "make interop".
 //
-// As root, the tests run in a network namespace of their own, where nothing leads outside and every
-// port is free. Sessions use 127.0.0.0/8, or 2001:db8:ffff::1 to ::9. Next hops belong in
+// As root, the tests run in network and mount namespaces of their own, where nothing leads outside and
+// every port is free. Sessions use 127.0.0.0/8, or 2001:db8:ffff::1 to ::9. Next hops belong in
 // 192.0.2.0/24 and 2001:db8::/64, which lie on a veth because routers refuse a loopback next hop.
 package interop
 
@@ -65,7 +65,7 @@ func rerunInNamespace(current string) (status int, err error) {
 	cmd := exec.CommandContext(context.Background(), "/proc/self/exe", os.Args[1:]...)
 	cmd.Env = append(os.Environ(), outerNamespaceVar+"="+current)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Unshareflags: syscall.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
 	if err := cmd.Start(); err != nil {
 		return 0, err
 	}

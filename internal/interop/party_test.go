@@ -44,6 +44,11 @@ func (p party) prefixes() []netip.Prefix {
 	}
 }
 
+// numbered returns one of many prefixes. Those up to 9 are the parties'.
+func numbered(n int) netip.Prefix {
+	return netip.PrefixFrom(netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, byte(n >> 8), byte(n)}), 48)
+}
+
 // route is the party's announcement of a prefix of its own.
 func (p party) route(prefix netip.Prefix) bgppeer.Route {
 	r := bgppeer.Route{Prefix: prefix, Path: bgppeer.Sequence(p.asn), NextHop: p.id()}

@@ -1,0 +1,46 @@
+package gateway
+
+import (
+	"context"
+	"time"
+)
+
+// wallClock has no monotonic reading, so that a time means the same before and after it is stored.
+func wallClock() time.Time { return time.Now().Round(0) }
+
+// watchClock notices when the wall clock is set, or the machine has been suspended. Timers follow neither.
+func (g *Gateway) watchClock(ctx context.Context, wall, steady time.Time) {
+	for tick := time.Tick(clockPoll); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick:
+		}
+		expected := wall.Add(time.Since(steady))
+		wall, steady = g.now(), time.Now()
+		if jump := wall.Sub(expected); jump.Abs() >= minClockJump {
+			g.log.Warn("the clock has jumped", "by", jump.Round(time.Second))
+			g.followClock()
+		}
+	}
+}
+
+// followClock has all that depends on the time judged again.
+func (g *Gateway) followClock() {
+	if g.bgp != nil {
+		g.bgp.rewind()
+		g.bgp.gate.RejudgeAll() // no alarm is set for an attestation that is stale, or a grace period that is over
+		g.bgp.wakeUp()
+	}
+	if g.scion != nil {
+		g.scion.service().Reload()
+	}
+	if g.sispi != nil {
+		g.sispi.Refresh()
+	}
+}
+
+func (j *judge) rewind() {
+	j.verifier.Rewind(j.now())
+	j.originator.Rewind(j.now())
+}
