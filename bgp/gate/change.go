@@ -26,8 +26,7 @@ type Effects struct {
 	Added, Removed []netip.Addr
 	// Reset neighbours lost their session, if they had one. Updated ones keep it.
 	Reset, Updated []netip.Addr
-	// Resend are those of the Updated to which the router must send its routes again. The gate asks
-	// an in-line router itself.
+	// Resend are those of the Updated to which the embedded speaker must send its routes again.
 	Resend []netip.Addr
 }
 
@@ -181,50 +180,20 @@ func (n *neighbor) update(c Neighbor, e *Effects) {
 	}
 	n.mu.Unlock()
 
-	// The outward table lacks what the old filter kept back, and only the router can bring it.
-	resend := n.attest.Swap(c.Attest) != c.Attest || !c.Export.within(n.exports.filter())
-	refilter := [...]bool{Inward: n.imports.replace(c.Import), Outward: n.exports.replace(c.Export)}
+	// Only in line does the outward table have what the old filter kept back.
+	if !n.Inside.InLine && !c.Export.within(n.exports.filter()) {
+		e.Resend = append(e.Resend, n.Address.Addr())
+	}
+	attest := n.attest.Swap(c.Attest) != c.Attest
+	refilter := [...]bool{Inward: n.imports.replace(c.Import), Outward: n.exports.replace(c.Export) || attest}
 	for _, s := range n.connected() {
 		for d, f := range s.flows {
 			if refilter[d] {
 				f.requests.add(scope{refilter: true})
 			}
 		}
-		if resend && n.Inside.InLine {
-			nudge(s.resend)
-		}
 	}
-	if resend && !n.Inside.InLine {
-		e.Resend = append(e.Resend, n.Address.Addr())
-	}
-	if resend || refilter[Inward] || refilter[Outward] || retry || limit != oldLimit {
+	if refilter[Inward] || refilter[Outward] || retry || limit != oldLimit {
 		e.Updated = append(e.Updated, n.Address.Addr())
-	}
-}
-
-// askToResend has an in-line router send its routes again, at each request. A router heeds a
-// ROUTE-REFRESH only if both OPENs offered it, and otherwise only a new session will do.
-func (s *session) askToResend(ctx context.Context) {
-	theirs, ours := s.flows[Inward].open, s.flows[Outward].open
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-s.resend:
-		}
-		if !theirs.RouteRefresh || !ours.RouteRefresh {
-			s.neighbor.log.Warn("session reset for a new configuration", "reason", "no-route-refresh")
-			s.stop(wire.Reconfigured())
-			return
-		}
-		var requests []byte
-		for family := range wire.Families {
-			if theirs.Offers(family) && ours.Offers(family) {
-				requests = wire.AppendRefresh(requests, family)
-			}
-		}
-		if s.flows[Inward].to.write(requests) != nil {
-			return // the flows will notice too
-		}
 	}
 }

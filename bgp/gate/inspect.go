@@ -105,8 +105,9 @@ type Entry struct {
 // NextHop returns the next hop as the neighbour sent it or was sent it.
 func (e Entry) NextHop() netip.Addr { return e.hop.Addr() }
 
-// Routes yields a neighbour's routes within the given prefix, in order, but for those that its export
-// filter kept back. That direction of the session stands still meanwhile, so the caller must be quick.
+// Routes yields a neighbour's routes within the given prefix, in order, but for those of the embedded
+// speaker that its export filter kept back. That direction of the session stands still meanwhile, so the
+// caller must be quick.
 func (g *Gate) Routes(neighbor netip.Addr, d Direction, within netip.Prefix) iter.Seq[Entry] {
 	return func(yield func(Entry) bool) {
 		r := g.relay(neighbor, d)

@@ -45,12 +45,10 @@ type session struct {
 	// stop ends the session from outside. Once muted is set, nothing but the farewell is sent.
 	stop  context.CancelCauseFunc
 	muted atomic.Bool
-	// resend asks for the router's routes again.
-	resend chan struct{}
 }
 
 func newSession(n *neighbor, outside, inside net.Conn) *session {
-	s := &session{neighbor: n, local: addrOf(outside.LocalAddr()), resend: make(chan struct{}, 1)}
+	s := &session{neighbor: n, local: addrOf(outside.LocalAddr())}
 	out, in := newLeg(outside, "neighbour"), newLeg(inside, "router")
 	s.flows = [...]*flow{Inward: newFlow(s, Inward, out, in), Outward: newFlow(s, Outward, in, out)}
 	return s
@@ -69,7 +67,6 @@ func (s *session) run(parent context.Context) {
 	timeout := time.AfterFunc(openTimeout, func() { end(errNotOpen) })
 	if s.awaitEstablished(ctx) {
 		s.neighbor.established(s)
-		wg.Go(func() { s.askToResend(ctx) })
 	}
 	timeout.Stop()
 	<-ctx.Done()

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"strings"
 	"testing"
 	"time"
 
@@ -151,38 +150,50 @@ func (p *peer) expectOnly(want ...netip.Prefix) {
 	}
 }
 
-func TestAWiderExportAsksAnInLineRouterForItsRoutes(t *testing.T) {
+func TestAChangedExportAsksNothingOfAnInLineRouter(t *testing.T) {
 	s := newSite(t)
 	r := s.inLine(up.with(keys{"export": list(far4, far2)}))
 	s.run(setup{neighbors: []neighbor{r.neighbor}})
-	export := func(filter string) {
-		r.neighbor.keys["export"] = filter
+	change := func(key, value string) {
+		r.neighbor.keys[key] = value
 		s.reload(setup{neighbors: []neighbor{r.neighbor}})
 	}
 	outside, inside := s.connectInLine(r)
-	inside.send(inside.route(far6, ourAS, farAS), inside.route(far2, ourAS, farAS), inside.route(far4, ourAS, farAS))
+	attested := s.newSigner(farAS).sign(inside.route(far6, ourAS, farAS), valid, time.Now())
+	inside.send(attested, inside.route(own4, ourAS), inside.route(far2, ourAS, farAS), inside.route(far4, ourAS, farAS))
 	outside.expectOnly(far4, far2)
+	equal(t, "the reason", s.explain(own4).Sent[0].Reason, "export-filter")
 
-	export(list(far4))
+	change("export", list(far4))
 	outside.expectOnly(far4)
-	export(`"all"`)
-	var requests []string
-	_, err := inside.WaitMessage(s.ctx, func(m bgppeer.Message) bool {
-		if m.Type == bgppeer.TypeRouteRefresh {
-			requests = append(requests, fmt.Sprintf("%x", m.Raw[19:]))
-		}
-		return len(requests) == 2
-	})
-	s.must(err)
-	equal(t, "requests", strings.Join(requests, " "), "00010001 00020001")
+	change("export", `"all"`)
+	outside.expect(own4, s.key.signed(notFound))
+	outside.expect(far6, attestedAs(attested))
+	change("attest", "false")
+	outside.expect(own4, unattested)
+	outside.expect(far6, unattested)
+	change("attest", "true")
+	outside.expect(far6, attestedAs(attested))
+	outside.expectHistory(far4, "+")
 	s.expectNoFlap()
+}
 
-	outside.Close()
-	export(`"none"`)
-	outside, _ = s.connectInLine(r, func(c *bgppeer.Config) { c.RouteRefresh = false })
-	export(`"all"`)
-	equal(t, "without route refresh, the ending", outside.ending(), "6/6")
-	s.expectLog("reason=no-route-refresh")
+// Each offer of an own route must be taken back, also one that was made while there was no RPKI data.
+func TestAWiderExportDuringTheWaitLeavesNothingBehind(t *testing.T) {
+	s := newSite(t)
+	r := s.inLine(up.with(keys{"export": `"none"`}))
+	s.start(setup{neighbors: []neighbor{r.neighbor}})
+	outside, inside := s.connectInLine(r)
+	inside.announce(own4, ourAS)
+	askUntil(s, api.Explain, api.ExplainRequest{Prefix: own4}, func(x api.Explanation) bool { return len(x.Sent) == 1 })
+	r.neighbor.keys["export"] = `"own"`
+	s.reload(setup{neighbors: []neighbor{r.neighbor}})
+	s.expectStanding(own4, "waiting")
+	s.publish(vrp(own4, ourAS))
+	outside.expect(own4)
+	s.must(inside.Withdraw(s.ctx, own4))
+	outside.expectGone(own4)
+	equal(t, "the route is still ours", s.explain(own4).Own != nil, false)
 }
 
 func TestAReloadChangesOwnPrefixes(t *testing.T) {
@@ -227,6 +238,7 @@ func TestAReloadChangesAttestRoleAndLimitWithoutAFlap(t *testing.T) {
 		neighbors: []neighbor{up.with(keys{"role": `"customer"`, "description": `"renamed"`}), down},
 	})
 	to.expectGone(far4)
+	to.expect(own4, s.key.signed(notFound))
 	from.announce(far2)
 	to.expect(far2)
 	equal(t, "description", s.status().Neighbors[0].Description, "renamed")

@@ -135,7 +135,6 @@ func TestInLineSnippetsOfTheDocs(t *testing.T) {
 		must(t, err)
 		neighbor.lacks(mistaken, transit)
 
-		// The router must heed the gate's ROUTE-REFRESH, although it has nothing new to say.
 		text = strings.NewReplacer(`export = "own"`, `export = "all"`, "attest = true", "").Replace(text)
 		must(t, os.WriteFile(g.ConfigFile(), []byte(text), 0o600))
 		_, err = g.Command(soon(t), "reload", "-c", g.ConfigFile())

@@ -8,7 +8,6 @@ import (
 // Capability codes.
 const (
 	capMultiprotocol   = 1  // RFC 4760
-	capRouteRefresh    = 2  // RFC 2918
 	capExtendedNextHop = 5  // RFC 8950
 	capExtendedMessage = 6  // RFC 8654
 	capGracefulRestart = 64 // RFC 4724
@@ -31,7 +30,6 @@ type Open struct {
 	GracefulRestart bool
 	// GracefulNotification is set if graceful restart also follows a NOTIFICATION (RFC 8538).
 	GracefulNotification bool
-	RouteRefresh         bool
 	EnhancedRefresh      bool
 	// ExtendedNextHop is set if the sender takes IPv4 routes with an IPv6 next hop (RFC 8950).
 	ExtendedNextHop bool
@@ -104,8 +102,6 @@ func (o *Open) note(capability uint8, v []byte) (ok bool) {
 		o.extendedMessage = true
 	case capGracefulRestart:
 		o.GracefulRestart, o.GracefulNotification = true, len(v) > 0 && v[0]&0x40 != 0
-	case capRouteRefresh:
-		o.RouteRefresh = true
 	case capEnhancedRefresh:
 		o.EnhancedRefresh = true
 	case capExtendedNextHop:
