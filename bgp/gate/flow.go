@@ -39,6 +39,8 @@ type flow struct {
 	open              wire.Open
 	opened, confirmed chan struct{}
 	relay             atomic.Pointer[relay]
+	// behind is pump's. Unless nil, it will get the result of a write that pump has not waited for.
+	behind <-chan error
 
 	// unhandled counts the batches that were read and not yet answered; absorbed is set if the last
 	// one led to no output. Either proves that the sender lives, which the receiver cannot see.
@@ -100,13 +102,17 @@ func (f *flow) pump(ctx context.Context) error {
 		if r.sweep.running() && !f.requests.waiting() { // left to chance, several steps might go first
 			work = ready
 		}
+		input := previewed
+		if len(r.out.buf) > wire.MaxExtendedLen { // of messages that arrears cannot take
+			input = nil
+		}
 		if settled == nil && r.markersDue() {
 			settled = time.After([...]time.Duration{Inward: 0, Outward: settleTime}[f.direction])
 		}
 		select {
 		case <-ctx.Done():
 			return context.Cause(ctx)
-		case batch, ok := <-previewed:
+		case batch, ok := <-input:
 			if !ok {
 				return f.readFailure()
 			}
@@ -124,6 +130,11 @@ func (f *flow) pump(ctx context.Context) error {
 		case <-work:
 			r.work()
 			err = f.send(r)
+		case err = <-f.behind:
+			if f.behind = nil; err == nil {
+				r.catchUp()
+				err = f.send(r)
+			}
 		case <-settled:
 			settled = nil
 			r.releaseMarkers()
@@ -137,7 +148,7 @@ func (f *flow) deliver(r *relay, batch wire.Batch) error {
 	defer f.unhandled.Add(-1)
 	if err := r.receive(batch); err != nil {
 		f.blame(err)
-		_ = f.send(r) // what came before still counts, and err is the better cause
+		f.sendLast(r)
 		return err
 	}
 	if len(r.out.buf) == 0 && len(batch) > 0 {
@@ -149,13 +160,26 @@ func (f *flow) deliver(r *relay, batch wire.Batch) error {
 	return f.send(r)
 }
 
-func (f *flow) send(r *relay) error {
-	if len(r.out.buf) == 0 {
+// sendLast sends what came before the end, which still counts. Its own failure would be the worse cause.
+func (f *flow) sendLast(r *relay) {
+	if _ = f.send(r); f.behind != nil && <-f.behind == nil {
+		_ = f.write(r.out.buf) // the arrears may go with the session, but not a NOTIFICATION
+	}
+}
+
+func (f *flow) send(r *relay) (err error) {
+	if len(r.out.buf) == 0 || f.behind != nil {
 		return nil
 	}
 	r.gate.Judge.Commit()
-	err := f.write(r.out.buf)
-	r.out.buf = r.out.buf[:0]
+	if r.mayFallBehind() {
+		err = f.writeOrFallBehind(r)
+	} else {
+		err = f.write(r.out.buf)
+	}
+	if r.out.buf = r.out.buf[:0]; cap(r.out.buf) > keptOutput {
+		r.out.buf = nil
+	}
 	return err
 }
 

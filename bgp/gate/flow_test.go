@@ -113,10 +113,58 @@ func TestASideThatStopsReadingSlowsOnlyItsOwnSender(t *testing.T) {
 	})
 }
 
-func TestASideThatNeverReadsAgainIsDropped(t *testing.T) {
-	simulate(t, func(l *link) {
-		l.neighbor.StopReading()
+// stall has the neighbour stop reading while there is more for it.
+func (l *link) stall() {
+	l.neighbor.StopReading()
+	if l.Inside.InLine {
 		l.flood(l.router, ours(p1))
+		return
+	}
+	l.out(ours(p1))
+	l.out(ours(p1, via(ourAS, ourAS)))
+	l.elapse(2 * slowWrite)
+}
+
+func eitherRouter(t *testing.T, test func(*link), options ...option) {
+	t.Helper()
+	simulate(t, test, options...)
+	simulate(t, test, append(options, func(p *plan) { p.Inside.InLine = true })...)
+}
+
+func TestTheEmbeddedSpeakerIsNeverSlowedAndASlowNeighbourGetsOnlyTheOutcome(t *testing.T) {
+	simulate(t, func(l *link) {
+		l.out(ours(p2), ours(p3))
+		l.stall()
+		before := len(received(l.neighbor, bgppeer.TypeUpdate))
+		for i := range uint32(10 * queueBatches) {
+			l.out(ours(p2, via(ourAS, farAS+i)), ours(p6))
+			l.settle(l.router.Withdraw(l.Context(), p3, p6))
+		}
+		l.settle(l.router.EndOfRIB(l.Context(), bgppeer.IPv4))
+		l.neighbor.ResumeReading()
+		l.elapse(time.Second)
+		l.holds(l.neighbor, p1, p2)
+		l.has(l.neighbor, ours(p2, via(ourAS, farAS+10*queueBatches-1)))
+		// Two were on their way, and then come p3's withdrawal, p2 and End-of-RIB.
+		if got := received(l.neighbor, bgppeer.TypeUpdate)[before:]; len(got) > 5 || got[len(got)-1].EndOfRIB == 0 {
+			l.Errorf("got %d UPDATEs, the last %+v", len(got), got[len(got)-1])
+		}
+	})
+}
+
+func TestASlowNeighbourStillHearsWhyTheSessionEnded(t *testing.T) {
+	simulate(t, func(l *link) {
+		l.stall()
+		l.settle(l.router.Notify(l.Context(), bgppeer.Notification{Code: 6, Subcode: 2}))
+		l.neighbor.ResumeReading()
+		l.elapse(time.Millisecond)
+		l.notified(l.neighbor, 6, 2)
+	})
+}
+
+func TestASideThatNeverReadsAgainIsDropped(t *testing.T) {
+	eitherRouter(t, func(l *link) {
+		l.stall()
 		l.elapse(sendHoldTime + 2*linger)
 		if st := l.status(); st.Established || !strings.Contains(st.LastError, "neighbour has not taken") {
 			l.Errorf("status: %+v", st)
@@ -125,10 +173,9 @@ func TestASideThatNeverReadsAgainIsDropped(t *testing.T) {
 }
 
 func TestADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck(t *testing.T) {
-	simulate(t, func(l *link) {
-		l.neighbor.StopReading()
+	eitherRouter(t, func(l *link) {
 		l.neighbor.StopKeepalives()
-		l.flood(l.router, ours(p1))
+		l.stall()
 		l.elapse(silentHoldTimes*holdTime + linger)
 		if st, offers := l.status(), l.judge.standingOffers(); st.Established || len(offers) > 0 {
 			l.Errorf("status %+v, offers %v", st, offers)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -41,9 +42,14 @@ func (l *leg) writeInTurn(messages []byte) error {
 	if l.broken {
 		return net.ErrClosed
 	}
-	err := l.conn.SetWriteDeadline(time.Now().Add(sendHoldTime))
-	if err == nil {
-		_, err = l.conn.Write(messages)
+	var err error
+	for piece := range slices.Chunk(messages, keptOutput) { // a peer that takes a table slowly still takes it
+		if err = l.conn.SetWriteDeadline(time.Now().Add(sendHoldTime)); err == nil {
+			_, err = l.conn.Write(piece)
+		}
+		if err != nil {
+			break
+		}
 	}
 	l.broken = err != nil
 	l.written.Store(new(time.Now()))

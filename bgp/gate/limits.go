@@ -12,6 +12,11 @@ const (
 	maxConnections = 8
 	// queueBatches is how many reads, of at most 64 KiB, wait in one direction before the sender is slowed.
 	queueBatches = 16
+	// keptOutput is the most bytes that a direction keeps for its next write.
+	keptOutput = 1 << 20
+	// slowWrite is how long a write to a neighbour may take before the embedded speaker's changes are
+	// gathered for it as arrears.
+	slowWrite = 100 * time.Millisecond
 	// rejudgeChunk is how many routes are judged again between two looks at the input, or attestedChunk
 	// if their signatures may have to be checked. A request for no more routes overtakes a larger one.
 	rejudgeChunk  = 2048

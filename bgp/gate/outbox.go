@@ -19,6 +19,8 @@ type outbox struct {
 	groups    []group
 	// edited is set once the decisions differ from the UPDATE that they came from.
 	edited bool
+	// arrears, unless nil, takes the routes instead of buf.
+	arrears arrears
 }
 
 // group is routes that can share an UPDATE.
@@ -32,17 +34,25 @@ type group struct {
 }
 
 func (o *outbox) withdraw(r wire.NLRI) {
+	if o.arrears != nil {
+		o.arrears.withdraw(r)
+		return
+	}
 	family := wire.FamilyOf(r.Prefix.Addr())
 	o.withdrawn[family] = append(o.withdrawn[family], r)
 }
 
-// announce reports false if no message could hold the route.
-func (o *outbox) announce(r wire.NLRI, set *attrSet, e edit) bool {
+// announce reports false if no message could hold the route. replaces says that it was sent before.
+func (o *outbox) announce(r wire.NLRI, set *attrSet, e edit, replaces bool) bool {
 	g := o.groupFor(wire.FamilyOf(r.Prefix.Addr()), set, e)
 	if !o.options.Fits(g.hop, g.attrs, r) {
 		return false
 	}
-	g.routes = append(g.routes, r)
+	if o.arrears != nil {
+		o.arrears.announce(r, replaces)
+	} else {
+		g.routes = append(g.routes, r)
+	}
 	return true
 }
 
@@ -83,7 +93,7 @@ func (o *outbox) flush() {
 
 // finish is flush for the decisions on one UPDATE, which passes as it is if they change nothing.
 func (o *outbox) finish(m wire.Message, u *wire.Update) {
-	if !o.edited {
+	if !o.edited && o.arrears == nil {
 		o.forget()
 		o.pass(m)
 		return

@@ -74,7 +74,9 @@ func (r *relay) handle(m wire.Message) error {
 	case wire.TypeRouteRefresh:
 		r.refresh(m)
 	case wire.TypeKeepalive:
-		r.out.pass(m)
+		if r.out.arrears == nil { // the write that is under way will do as well
+			r.out.pass(m)
+		}
 	case wire.TypeNotification:
 		r.out.pass(m)
 		return notified{m.Notification()}

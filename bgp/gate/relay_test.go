@@ -174,6 +174,26 @@ func (m *machine) rejudge(t *rapid.T) {
 	}
 }
 
+// fallBehind lets a few changes come while the receiver takes nothing.
+func (m *machine) fallBehind(t *rapid.T) {
+	if m.direction == Inward {
+		t.Skip()
+	}
+	m.relay.out.arrears = arrears{}
+	for range rapid.IntRange(1, 6).Draw(t, "changes") {
+		rapid.SampledFrom([]func(*rapid.T){m.update, m.update, m.withdraw, m.changeVerdict}).Draw(t, "change")(t)
+	}
+	for route, has := range m.relay.out.arrears {
+		if r := m.routes[route]; has && m.receiver.routes[route] == "" || !has && (r == nil || r.sent == "") {
+			t.Fatalf("%v is in arrears for nothing", route)
+		}
+	}
+	if len(m.relay.out.buf) > 0 {
+		t.Fatalf("messages have piled up: %x", m.relay.out.buf)
+	}
+	m.relay.catchUp()
+}
+
 func (m *machine) check(t *rapid.T) {
 	if m.relay.markersDue() {
 		m.relay.releaseMarkers()
@@ -215,7 +235,7 @@ func TestTheReceiverAlwaysHasWhatTheModelGives(t *testing.T) {
 			m := newMachine(t, d)
 			t.Repeat(map[string]func(*rapid.T){
 				"update": m.update, "update again": m.update, "withdraw": m.withdraw, "end-of-rib": m.endOfRIB,
-				"refresh": m.refresh, "verdict": m.changeVerdict, "rejudge": m.rejudge,
+				"refresh": m.refresh, "verdict": m.changeVerdict, "rejudge": m.rejudge, "fall behind": m.fallBehind,
 				"wait": func(t *rapid.T) { m.judge.wait(rapid.IntRange(0, 2).Draw(t, "waiting") == 2) },
 				"":     m.check,
 			})

@@ -112,7 +112,7 @@ func (r *relay) decide(route wire.NLRI, set *attrSet, announced bool) {
 	if announced && repeated && changed && r.out.announces(route) {
 		r.out.flush() // the UPDATE names the route twice, and the answer changed in between
 	}
-	if now.reason == Passed && (announced || changed) && !r.out.announce(route, set, edit) {
+	if now.reason == Passed && (announced || changed) && !r.out.announce(route, set, edit, sent) {
 		now.reason = TooLarge
 	}
 	if now.reason != Passed {
