@@ -65,6 +65,9 @@ func readFiles(c *config.Config) (*files, error) {
 	for _, w := range c.Warnings {
 		f.warnings = append(f.warnings, w.In(c.Path))
 	}
+	if c.BGP == nil && c.SCION == nil && c.SiSPI == nil && !c.RPKI.HasSource() {
+		f.warnings = append(f.warnings, c.Path+": has no [bgp], [scion], [sispi] or RPKI source, so the gateway does nothing")
+	}
 	f.keys = oa.Keys{Current: f.readKey("oa.key", c.OA.Key), Next: f.readKey("oa.next_key", c.OA.NextKey)}
 	f.tls = f.readTLS(c.RPKI.TLS)
 	for _, cache := range c.RPKI.Caches {
