@@ -176,6 +176,55 @@ groups:
           summary: "The TRC of our ISD ends within 30 days, and has no successor."
           runbook: runbook.md#isthmustrcexpiring
 
+  - name: isthmus-bridge
+    rules:
+      - alert: IsthmusClaimRefused
+        expr: isthmus_bridge_claims_refused > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Claims of SCION remotes that are refused as {{ $labels.reason }}: {{ $value }}."
+          runbook: runbook.md#isthmusclaimrefused
+
+      - alert: IsthmusRemoteDown
+        expr: isthmus_bridge_remote_up == 0 unless isthmus_bridge_remote_drained == 1
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "The remote {{ $labels.isd_as }} is out of use."
+          runbook: runbook.md#isthmusremotedown
+
+      - alert: IsthmusSIGFailing
+        expr: isthmus_bridge_sig_up == 0 or isthmus_bridge_sig_policy_failed == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "The local SIG does not answer, or does not take its policy."
+          runbook: runbook.md#isthmussigfailing
+
+      # Some drift follows each change, while the SIG catches up.
+      - alert: IsthmusBridgeDrift
+        expr: isthmus_bridge_drift > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The bridge and what it controls disagree: {{ $labels.kind }}."
+          runbook: runbook.md#isthmusbridgedrift
+
+      - alert: IsthmusBridgeRepairing
+        expr: increase(isthmus_bridge_repairs_total[1h]) > 3
+        labels: { severity: warning }
+        annotations:
+          summary: "The bridge keeps having to repair its routes or the SIG's policy."
+          runbook: runbook.md#isthmusbridgerepairing
+
+      - alert: IsthmusBindingExpiring
+        expr: isthmus_bridge_binding_expiry_timestamp_seconds - time() < 14 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: "The binding of {{ $labels.isd_as }} to {{ $labels.asn }} ends within 14 days."
+          runbook: runbook.md#isthmusbindingexpiring
+
   - name: isthmus-sispi
     rules:
       - alert: IsthmusSiSPIExpiring

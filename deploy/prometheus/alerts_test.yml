@@ -1,5 +1,5 @@
-# Run with "promtool test rules alerts_test.yml". In each case instance a is in trouble, and what else is
-# there must raise nothing.
+# Run with "promtool test rules alerts_test.yml". Each case also has series that come close,
+# and must raise nothing.
 rule_files: [alerts.yml]
 
 tests:
@@ -276,6 +276,87 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations: { summary: "The TRC of our ISD ends within 30 days, and has no successor.", runbook: "runbook.md#isthmustrcexpiring" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_bridge_claims_refused{instance="a", reason="no-binding"}', values: 2x9 }
+      - { series: 'isthmus_bridge_claims_refused{instance="a", reason="too-long"}', values: 0x9 }
+    alert_rule_test:
+      - { alertname: IsthmusClaimRefused, eval_time: 4m }
+      - alertname: IsthmusClaimRefused
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, reason: no-binding }
+            exp_annotations: { summary: "Claims of SCION remotes that are refused as no-binding: 2.", runbook: "runbook.md#isthmusclaimrefused" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_bridge_remote_up{instance="a", isd_as="1-1"}', values: 0x9 }
+      - { series: 'isthmus_bridge_remote_drained{instance="a", isd_as="1-1"}', values: 0x9 }
+      - { series: 'isthmus_bridge_remote_up{instance="a", isd_as="1-2"}', values: 0x9 }
+      - { series: 'isthmus_bridge_remote_drained{instance="a", isd_as="1-2"}', values: 1x9 }
+      - { series: 'isthmus_bridge_remote_up{instance="a", isd_as="1-3"}', values: 1x9 }
+    alert_rule_test:
+      - { alertname: IsthmusRemoteDown, eval_time: 2m }
+      - alertname: IsthmusRemoteDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, isd_as: "1-1" }
+            exp_annotations: { summary: "The remote 1-1 is out of use.", runbook: "runbook.md#isthmusremotedown" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_bridge_sig_up{instance="a"}', values: 0x9 }
+      - { series: 'isthmus_bridge_sig_policy_failed{instance="a"}', values: 1x9 }
+      - { series: 'isthmus_bridge_sig_up{instance="b"}', values: 1x9 }
+      - { series: 'isthmus_bridge_sig_policy_failed{instance="b"}', values: 0x9 }
+      - { series: 'isthmus_bridge_sig_up{instance="c"}', values: 1x9 }
+      - { series: 'isthmus_bridge_sig_policy_failed{instance="c"}', values: 1x9 }
+    alert_rule_test:
+      - { alertname: IsthmusSIGFailing, eval_time: 1m }
+      - alertname: IsthmusSIGFailing
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations: { summary: "The local SIG does not answer, or does not take its policy.", runbook: "runbook.md#isthmussigfailing" }
+          - exp_labels: { severity: critical, instance: c }
+            exp_annotations: { summary: "The local SIG does not answer, or does not take its policy.", runbook: "runbook.md#isthmussigfailing" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_bridge_drift{instance="a", kind="stray-sig-route"}', values: 3x9 }
+      - { series: 'isthmus_bridge_drift{instance="a", kind="sig-policy"}', values: 0 1 0x7 }
+    alert_rule_test:
+      - { alertname: IsthmusBridgeDrift, eval_time: 4m }
+      - alertname: IsthmusBridgeDrift
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, kind: stray-sig-route }
+            exp_annotations: { summary: "The bridge and what it controls disagree: stray-sig-route.", runbook: "runbook.md#isthmusbridgedrift" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_bridge_repairs_total{instance="a"}', values: 0x60 1+1x4 }
+      - { series: 'isthmus_bridge_repairs_total{instance="b"}', values: 0x60 1x4 }
+    alert_rule_test:
+      - { alertname: IsthmusBridgeRepairing, eval_time: 62m }
+      - alertname: IsthmusBridgeRepairing
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "The bridge keeps having to repair its routes or the SIG's policy.", runbook: "runbook.md#isthmusbridgerepairing" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_bridge_binding_expiry_timestamp_seconds{instance="a", isd_as="1-1", asn="AS64496"}', values: 1209690x9 }
+      - { series: 'isthmus_bridge_binding_expiry_timestamp_seconds{instance="a", isd_as="1-2", asn="AS64497"}', values: 1296000x9 }
+    alert_rule_test:
+      - { alertname: IsthmusBindingExpiring, eval_time: 1m }
+      - alertname: IsthmusBindingExpiring
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, isd_as: "1-1", asn: "AS64496" }
+            exp_annotations: { summary: "The binding of 1-1 to AS64496 ends within 14 days.", runbook: "runbook.md#isthmusbindingexpiring" }
 
   - interval: 1m
     input_series:

@@ -1,10 +1,12 @@
 package web
 
 import (
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/version"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
@@ -23,6 +25,9 @@ type overview struct {
 	Segments answer[[]api.Segment]
 	Graph    graph
 	Peers    answer[savnet.Selection]
+	TrustMap answer[[]bridge.Entry]
+	// Claims has the refused ones first, as the list may be cut short.
+	Claims answer[[]bridge.Claim]
 }
 
 // answer is what a part of the gateway said, or why it could not. The rest of the page is shown either way.
@@ -43,6 +48,14 @@ func gather(source Source) *overview {
 		names = append(names, o.SCION.IA.String())
 		list, err := source.Segments(api.SegmentsRequest{})
 		o.Segments, o.Graph = answer[[]api.Segment]{list.Segments, err}, drawGraph(o.SCION.Status, list.Segments)
+	}
+	if o.Bridge != nil {
+		m, err := source.TrustMap(bridge.Query{})
+		o.TrustMap = answer[[]bridge.Entry]{m.Entries, err}
+		list, err := source.Claims(api.ClaimsRequest{})
+		refused := slices.DeleteFunc(slices.Clone(list.Claims), func(c bridge.Claim) bool { return c.Authorised })
+		authorised := slices.DeleteFunc(list.Claims, func(c bridge.Claim) bool { return !c.Authorised })
+		o.Claims = answer[[]bridge.Claim]{append(refused, authorised...), err}
 	}
 	if o.SiSPI != nil && o.OA != nil {
 		o.Peers.Value, o.Peers.Err = source.Peers(api.Empty{})

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/safetext"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
@@ -23,6 +24,8 @@ type Source struct {
 	Held     func(api.Empty) (api.HeldList, error)
 	Segments func(api.SegmentsRequest) (api.SegmentList, error)
 	Peers    func(api.Empty) (savnet.Selection, error)
+	TrustMap func(bridge.Query) (api.TrustMap, error)
+	Claims   func(api.ClaimsRequest) (api.ClaimList, error)
 }
 
 //go:embed page

@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/net/html"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
@@ -36,6 +37,9 @@ func filled[T any](length int) (value T) {
 			v.Set(reflect.New(v.Type().Elem()))
 			fill(v.Elem(), length)
 		case reflect.Struct:
+			if v.Type() == reflect.TypeFor[time.Time]() {
+				v.Set(reflect.ValueOf(time.Unix(1, 0)))
+			}
 			for _, field := range v.Fields() {
 				fill(field, length)
 			}
@@ -69,6 +73,8 @@ func filledSource(length int) Source {
 		Held:     answering[api.Empty, api.HeldList](length),
 		Segments: answering[api.SegmentsRequest, api.SegmentList](length),
 		Peers:    answering[api.Empty, savnet.Selection](length),
+		TrustMap: answering[bridge.Query, api.TrustMap](length),
+		Claims:   answering[api.ClaimsRequest, api.ClaimList](1),
 	}
 }
 
@@ -106,8 +112,8 @@ func TestTextFromOutsideStaysText(t *testing.T) {
 
 func TestLongListsAreCutAndSaySo(t *testing.T) {
 	page := get(t, Site(filledSource(maxRows+7)), "/", http.StatusOK)
-	if rows := strings.Count(page, `href="explain?q=`); rows != maxRows || !strings.Contains(page, ">7 more are not shown") {
-		t.Errorf("%d own routes are shown, or the rest are not counted", rows)
+	if rows := strings.Count(page, `href="explain?q=`); rows != maxRows+1 || !strings.Contains(page, ">7 more are not shown") {
+		t.Errorf("%d own routes and claims are shown, or the rest are not counted", rows)
 	}
 }
 

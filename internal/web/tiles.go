@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
@@ -48,6 +49,9 @@ func tiles(s api.Status) (all []tile) {
 	}
 	if s.SCION != nil {
 		all = append(all, scionTile(s.SCION))
+	}
+	if s.Bridge != nil {
+		all = append(all, bridgeTile(s.Bridge))
 	}
 	if s.SiSPI != nil {
 		all = append(all, sispiTile(s.SiSPI))
@@ -113,6 +117,24 @@ func scionTile(s *api.SCIONStatus) tile {
 		t.Tone, t.Detail = bad, "lacks "+s.Lacks
 	} else if s.Certificate.Overdue {
 		t.Tone = warning
+	}
+	return t
+}
+
+// A refused claim is the bridge at work, and no fault of this gateway's.
+func bridgeTile(s *bridge.Status) tile {
+	up := count(s.Remotes, func(r bridge.RemoteStatus) bool { return r.Reason == "" })
+	t := tile{
+		"Bridge", "bridge", good, fmt.Sprintf("%s in, %s out", number(s.Claims[bridge.StateAnnounced]), number(s.Claims[bridge.StateAdvertised])),
+		fmt.Sprintf("%d of %s up", up, plural(len(s.Remotes), "remote")),
+	}
+	switch {
+	case len(s.Alerts) > 0:
+		t.Tone = bad
+	case s.Starting || slices.ContainsFunc(s.Remotes, func(r bridge.RemoteStatus) bool { return r.Reason != "" && !r.Drained }):
+		t.Tone = warning
+	case s.Observe:
+		t.Tone, t.Headline = neutral, "observing"
 	}
 	return t
 }

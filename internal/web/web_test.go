@@ -4,6 +4,9 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
+	"os"
+	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -67,6 +70,30 @@ func TestEverySeriesIsWellFormed(t *testing.T) {
 	} {
 		if !strings.Contains(body, "\nisthmus_"+sample+"\n") {
 			t.Errorf("no sample %s", sample)
+		}
+	}
+}
+
+func TestTheManualListsExactlyTheMetrics(t *testing.T) {
+	manual, err := os.ReadFile("../../docs/monitoring.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, tables, _ := strings.Cut(string(manual), "\n## Metrics\n")
+	var listed, served []string
+	for _, cell := range regexp.MustCompile("(?m)^\\| `[^|]+").FindAllString(tables, -1) {
+		listed = append(listed, regexp.MustCompile(`\w+`).FindAllString(cell, -1)...)
+	}
+	s := filled[api.Status](1)
+	s.Bridge.Bindings[0].Valid = true
+	for _, name := range regexp.MustCompile(`# TYPE isthmus_(\w+)`).FindAllStringSubmatch(request(s, http.MethodGet, "/metrics").Body.String(), -1) {
+		if served = append(served, name[1]); !slices.Contains(listed, name[1]) {
+			t.Errorf("%s is not in the manual", name[1])
+		}
+	}
+	for _, name := range listed {
+		if !slices.Contains(served, name) {
+			t.Errorf("%s is not served", name)
 		}
 	}
 }

@@ -1,6 +1,6 @@
 package main
 
-var rows = []row{health, rpki, bgp, scion, sispi}
+var rows = []row{health, rpki, bgp, scion, bridge, sispi}
 
 var health = row{"Health", [][]panel{{
 	figure("Ready", "Routes are judged against RPKI data, and any SCION side can sign and reach its core.",
@@ -71,6 +71,24 @@ var scion = row{"SCION", [][]panel{{
 		query{"{{activity}}", "sum by (activity) (rate(isthmus_scion_events_total{result=~" + scionSuccess + "}[$__rate_interval]))"}),
 	chart("Failures", "By activity and reason code.", "ops",
 		query{"{{activity}}: {{result}}", "rate(isthmus_scion_events_total{result!~" + scionSuccess + "}[$__rate_interval])"}),
+}}}
+
+var bridge = row{"The bridge", [][]panel{{
+	figure("Bridge mode", "While it only observes, no prefix crosses.",
+		"isthmus_bridge_observe", flag(word{"Enforcing", "green"}, word{"Observing", "orange"})),
+	figure("SIG", "While the local SIG does not answer, no route from SCION is in BGP.",
+		"isthmus_bridge_sig_up", flag(word{"Down", "red"}, word{"Up", "green"})),
+	figure("Drift", "Differences between what the bridge has decided and what the speaker and the SIG do.",
+		"sum(isthmus_bridge_drift)", zeroOr("red")),
+	figure("First binding ends in", "Ours or a remote's. See: isthmus bridge map",
+		"min(isthmus_bridge_binding_expiry_timestamp_seconds) - time()", timeLeft(14*24)),
+}, {
+	uptime("Remotes", "Whether each is in use.", query{"{{isd_as}}", "isthmus_bridge_remote_up"}),
+	chart("Routes from SCION", "Each remote's prefixes that are in BGP.", "short", query{"{{isd_as}}", "isthmus_bridge_remote_routes"}),
+}, {
+	chart("Claims", "Ours are advertised or withheld. See: isthmus bridge prefixes", "short", query{"{{state}}", "isthmus_bridge_claims"}),
+	chart("Refused claims", "By reason code.", "short", query{"{{reason}}", "isthmus_bridge_claims_refused > 0"}),
+	chart("Bindings", "Valid ones, local exceptions, and refused ones by reason code.", "short", query{"{{standing}}", "isthmus_bridge_bindings"}),
 }}}
 
 var sispi = row{"SiSPI", [][]panel{{

@@ -95,6 +95,7 @@ func (b browser) click(selector string) {
 
 func (b browser) fill(selector, text string) {
 	b.t.Helper()
+	command[any](b, b.element(selector)+"/clear", object{})
 	command[any](b, b.element(selector)+"/value", object{"text": text})
 }
 

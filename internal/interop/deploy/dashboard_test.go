@@ -28,7 +28,7 @@ var (
 // series has values by a pattern for their legend.
 type series map[string]span
 
-const core, leaf = "1-ff00_0_110", "2-ff00_0_211"
+const core, leaf = "1-ff00_0_110", "site"
 
 // panels says what each panel shows at the demo's end, by title and gateway.
 var panels = map[string]map[string]series{
@@ -43,8 +43,8 @@ var panels = map[string]map[string]series{
 	"Memory":             {"receiver": {"resident": {1 << 20, 1 << 30}}},
 
 	"Validation":      {"receiver": {"": is(0)}},
-	"VRPs":            {"receiver": {"": is(3)}, "troubled": {"": is(1)}},
-	"Router keys":     {"receiver": {"": is(1)}},
+	"VRPs":            {"receiver": {"": is(4)}, "troubled": {"": is(1)}},
+	"Router keys":     {"receiver": {"": is(2)}},
 	"ASPAs":           {"receiver": {"": is(1)}},
 	"Sources":         {"receiver": {`127.0.0.1:\d+`: is(1)}, "troubled": {`127.0.0.1:\d+`: is(0), ".*vrps.json": is(1)}},
 	"VRPs by source":  {"troubled": {`127.0.0.1:\d+`: is(0), ".*vrps.json": is(1)}},
@@ -67,7 +67,17 @@ var panels = map[string]map[string]series{
 	"Segments":            {leaf: {"up": is(1), "core": is(0)}, core: {"up": is(0), "core": is(1), "down": is(1)}},
 	"Time since a beacon": {core: {`from 2-ff00:0:210 on \d+`: recent, `to 1-ff00:0:111 on \d+`: recent}},
 	"Work":                {leaf: {"beacon-received": some}},
-	"Failures":            {core: {"packet-dropped: bad-packet": some}},
+	"Failures":            {"receiver": {"packet-dropped: bad-packet": some}},
+
+	"Bridge mode":           {"receiver": {"": is(0)}},
+	"SIG":                   {"receiver": {"": is(1)}},
+	"Drift":                 {"receiver": {"": is(0)}},
+	"First binding ends in": {"receiver": {"": {89 * day, 90 * day}}},
+	"Remotes":               {"receiver": {"2-ff00:0:210": is(1), "2-ff00:0:211": is(1)}},
+	"Routes from SCION":     {"receiver": {"2-ff00:0:210": is(0), "2-ff00:0:211": is(1)}},
+	"Claims":                {"receiver": {"announced": is(1), "refused": is(1)}, "site": {"advertised": is(1), "withheld": is(1)}},
+	"Refused claims":        {"receiver": {"no-binding": is(1)}},
+	"Bindings":              {"receiver": {"valid": is(1)}},
 
 	"ASes ready":            {"receiver": {"": is(2)}},
 	"SAVNET candidates":     {"receiver": {"": is(1)}},

@@ -8,12 +8,11 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
-	"regexp"
-	"slices"
 	"testing"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/lab/demo"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
@@ -42,7 +41,7 @@ func TestWatchingTheDemo(t *testing.T) {
 			t.Fatal(step)
 		}
 	}
-	sendNoise(t, d, "1-ff00:0:110")
+	sendNoise(t, d)
 
 	t.Run("metrics", func(t *testing.T) { testMetrics(t, all) })
 	t.Run("panels", p.testPanels)
@@ -50,10 +49,11 @@ func TestWatchingTheDemo(t *testing.T) {
 	t.Run("Chromium", func(t *testing.T) { testPages(t, all) })
 }
 
-// sendNoise gives one of the demo's control services packets to drop, until the test ends.
-func sendNoise(t *testing.T, d *demo.Demo, as string) {
-	role := d.Members[slices.IndexFunc(d.Members, func(m demo.Member) bool { return m.Name == as })].Role
-	conn := ok(net.Dial("udp", regexp.MustCompile(`127[\d.]+:\d+`).FindString(role)))
+// sendNoise gives the receiver's control service packets to drop, until the test ends.
+func sendNoise(t *testing.T, d *demo.Demo) {
+	status := d.Suggestions()[0]
+	s := ok(api.GetStatus.Call(soon(t), ok(config.StateDir(status[len(status)-1])), api.Empty{}))
+	conn := ok(net.Dial("udp", s.SCION.Address.String()))
 	go func() {
 		defer conn.Close()
 		for ; t.Context().Err() == nil; time.Sleep(500 * time.Millisecond) {

@@ -20,7 +20,17 @@ func testPages(t *testing.T, all gateways) {
 		`127.0.0.2 origin AS64496 customer established .* 2 2 \d+ 2 strong`,
 		`127.0.0.4 hijacker AS64511 established .* 1 0 0 1 rejected 1 rpki-invalid`)
 	b.shows("#savnet tr", `^1 AS64496 2 `)
+	b.shows("#remotes tr", `^2-ff00:0:211 site in use .* 1 announced`, `^2-ff00:0:210 not bound in use .* 1 refused`)
+	b.shows("#claims tr", `^2001:db8:1::/48 2-ff00:0:210 refused .*\(no-binding\)`, `^2001:db8:1::/48 2-ff00:0:211 AS64498 announced strong`)
 	b.inspect("receiver")
+	b.click(".tie summary")
+	b.shows(".tie", `^2-ff00:0:211 speaks for AS64498 valid .* RPKI proof router-key .* SCION proof as-certificate .* trc ISD2-B1-S1 .* 2001:db8:1::/48`)
+	b.inspect("trust-map")
+
+	b.click("#claims a")
+	b.element(".claim")
+	b.shows(".claim", `^Claimed in SCION by 2-ff00:0:210 refused .*no-binding`, `^Claimed in SCION by 2-ff00:0:211 announced strong .* 2001:db8::516`)
+	b.inspect("claims")
 
 	b.fill("input[name=q]", "203.0.113.77")
 	b.click("button")

@@ -94,6 +94,7 @@ func (p prometheus) query(expr string) ([]sample, error) {
 // testAlerts counts pending alerts too, so that it need not wait for minutes.
 func (p prometheus) testAlerts(t *testing.T) {
 	want := []string{
+		"receiver IsthmusClaimRefused",
 		"troubled IsthmusOwnPrefixHeld",
 		"troubled IsthmusReloadFailed",
 		"troubled IsthmusSessionDown",
@@ -101,7 +102,8 @@ func (p prometheus) testAlerts(t *testing.T) {
 		"troubled IsthmusSourceFrozen",
 	}
 	eventually(t, func() error {
-		samples, err := p.query("ALERTS")
+		// The demo revokes one of its five VRPs, which a scrape may or may not have seen.
+		samples, err := p.query(`ALERTS{alertname!="IsthmusVRPsDropped"}`)
 		var got []string
 		for _, s := range samples {
 			got = append(got, s.Labels["instance"]+" "+s.Labels["alertname"])
