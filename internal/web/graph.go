@@ -18,7 +18,7 @@ import (
 const (
 	boxHalfWidth, boxHalfHeight = 72, 17
 	columnWidth, rowHeight      = 208, 92
-	// A link within a row that passes other boxes arches this far over them.
+	// A link within a row that passes other boxes arches at most this far over them.
 	archHeight = 44
 )
 
@@ -82,7 +82,7 @@ func drawGraph(local control.Status, segments []api.Segment) graph {
 	}
 	for _, l := range adjacencies {
 		if slices.Contains(shown, l.a) && slices.Contains(shown, l.b) {
-			g.Edges = append(g.Edges, graphEdge{l.kind, route(at[l.a], at[l.b]), n.describe(l)})
+			g.Edges = append(g.Edges, graphEdge{l.kind, g.route(at[l.a], at[l.b]), n.describe(l)})
 		}
 	}
 	return g
@@ -151,39 +151,72 @@ func nearest(local addr.IA, adjacencies []adjacency) []addr.IA {
 	return found
 }
 
-// place centres each row, with its ASes in the order of their numbers, which keeps an ISD together.
+// place centres each row. Its ASes stand in the order of their parents, so that few links cross, and then
+// of their numbers, which keeps an ISD together.
 func (n network) place(local addr.IA, shown []addr.IA) (g graph) {
 	rows := map[int][]addr.IA{}
-	for _, ia := range slices.Sorted(slices.Values(shown)) {
+	for _, ia := range shown {
 		rows[n.row[ia]] = append(rows[n.row[ia]], ia)
 		g.Width = max(g.Width, len(rows[n.row[ia]])*columnWidth)
 	}
-	for i, row := range slices.Sorted(maps.Keys(rows)) {
-		left, y := (g.Width-(len(rows[row])-1)*columnWidth)/2, archHeight+boxHalfHeight+i*rowHeight
-		for column, ia := range rows[row] {
+	underParents := func(ia addr.IA) int {
+		sum, parents := 0, 0
+		for _, above := range g.Nodes {
+			if n.links[adjacency{"child", above.IA, ia}] != nil {
+				sum, parents = sum+above.X, parents+1
+			}
+		}
+		if parents == 0 {
+			return g.Width
+		}
+		return sum / parents
+	}
+	for i, number := range slices.Sorted(maps.Keys(rows)) {
+		row := rows[number]
+		slices.SortFunc(row, func(a, b addr.IA) int { return cmp.Or(underParents(a)-underParents(b), cmp.Compare(a, b)) })
+		left, y := (g.Width-(len(row)-1)*columnWidth)/2, archHeight+boxHalfHeight+i*rowHeight
+		for column, ia := range row {
 			g.Nodes = append(g.Nodes, graphNode{ia, left + column*columnWidth, y, n.core[ia], ia == local})
 		}
-		g.Height = y + boxHalfHeight + archHeight
+		g.Height = y + boxHalfHeight + archHeight/2
 	}
 	return g
 }
 
-// route returns an SVG path between two boxes that goes round those between them, where it can.
-func route(a, b graphNode) string {
+// route returns an SVG path between two boxes. It passes behind no other, which would look like a link to it.
+func (g graph) route(a, b graphNode) string {
 	if b.Y < a.Y || b.Y == a.Y && b.X < a.X {
 		a, b = b, a
 	}
-	curve := func(x1, y1, cx1, cy1, cx2, cy2, x2, y2 int) string {
-		return fmt.Sprintf("M%d %dC%d %d %d %d %d %d", x1, y1, cx1, cy1, cx2, cy2, x2, y2)
-	}
-	from, to := a.Y+boxHalfHeight, b.Y-boxHalfHeight
-	switch {
-	case a.Y == b.Y && b.X-a.X == columnWidth:
+	if columns := (b.X - a.X) / columnWidth; a.Y == b.Y && columns == 1 {
 		return fmt.Sprintf("M%d %dH%d", a.X+boxHalfWidth, a.Y, b.X-boxHalfWidth)
-	case a.Y == b.Y:
-		return curve(a.X, to, a.X, to-archHeight, b.X, to-archHeight, b.X, to)
-	case b.Y-a.Y > rowHeight:
-		return curve(a.X+boxHalfWidth, a.Y, a.X+columnWidth/2+8, a.Y, b.X+columnWidth/2+8, b.Y, b.X+boxHalfWidth, b.Y)
+	} else if top := a.Y - boxHalfHeight; a.Y == b.Y {
+		bend := top - archHeight*(4*columns)/(3*columns+6) // longer arches are higher
+		return fmt.Sprintf("M%d %dC%d %d %d %d %d %d", a.X, top, a.X, bend, b.X, bend, b.X, top)
 	}
-	return curve(a.X, from, a.X, (from+to)/2, b.X, (from+to)/2, b.X, to)
+	x, y := a.X, a.Y+boxHalfHeight
+	var path strings.Builder
+	fmt.Fprintf(&path, "M%d %d", x, y)
+	for row := a.Y + rowHeight; row <= b.Y; row += rowHeight {
+		next, top := b.X, row-boxHalfHeight
+		if row < b.Y {
+			next = g.gap(row, (x+b.X)/2)
+		}
+		fmt.Fprintf(&path, "C%d %d %d %d %d %dV%d", x, (y+top)/2, next, (y+top)/2, next, top, row+boxHalfHeight)
+		x, y = next, row+boxHalfHeight
+	}
+	return path.String()
+}
+
+// gap returns a place near x where a link can cross the row at y.
+func (g graph) gap(y, x int) int {
+	const margin = (boxHalfWidth + columnWidth/2) / 2
+	for _, node := range g.Nodes {
+		if node.Y == y && node.X-margin < x && x < node.X {
+			return node.X - margin
+		} else if node.Y == y && node.X <= x && x < node.X+margin {
+			return node.X + margin
+		}
+	}
+	return x
 }

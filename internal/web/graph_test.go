@@ -2,6 +2,7 @@ package web
 
 import (
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/scionproto/scion/pkg/addr"
@@ -29,6 +30,17 @@ func TestEachASStandsBelowItsParents(t *testing.T) {
 	}
 	if want := []string{"1-1#7 – 1-4#1\n1-1#8 – 1-4#2", "1-2#5 – 1-3#6", "1-3#9 – 1-4#3", "1-4 peers with 1-5"}; !slices.Equal(titles, want) {
 		t.Errorf("got %q, want %q", titles, want)
+	}
+}
+
+func TestALinkGoesRoundTheBoxInItsWay(t *testing.T) {
+	g := drawGraph(control.Status{IA: ia(3)}, []api.Segment{
+		{Type: "up", Hops: []api.Hop{{IA: ia(1)}, {IA: ia(2)}, {IA: ia(3)}}},
+		{Type: "up", Hops: []api.Hop{{IA: ia(1)}, {IA: ia(3)}}},
+	})
+	// All three boxes span x from 32 to 176, and the middle one y from 136 to 170.
+	if path := g.Edges[1].Path; !strings.Contains(path, " 192 136V170") {
+		t.Errorf("the link from 1-1 to 1-3 is %s", path)
 	}
 }
 
