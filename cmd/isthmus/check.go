@@ -34,7 +34,7 @@ func newCheckCommand() *cobra.Command {
 			warnings, err = gateway.Check(c)
 			result.Warnings = append(result.Warnings, warnings...)
 		} else if _, read := errors.AsType[*config.Error](err); !read {
-			return err
+			return file.advise(err)
 		}
 		if result.OK = err == nil; !result.OK {
 			result.Errors, err = strings.Split(err.Error(), "\n"), judgedBad(err)

@@ -2,6 +2,8 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"io/fs"
 
 	"github.com/spf13/cobra"
 
@@ -25,14 +27,22 @@ func (f *configFile) load() (*config.Config, error) {
 	if _, bad := errors.AsType[*config.Error](err); bad {
 		return nil, judgedBad(err)
 	}
-	return c, err
+	return c, f.advise(err)
+}
+
+// advise helps one who has left -c out, and has no config where the package keeps it.
+func (f *configFile) advise(err error) error {
+	if f.path == defaultConfigPath && errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w; name the config with -c, or write one with \"isthmus init\"", err)
+	}
+	return err
 }
 
 // ask calls the running gateway that the config file describes.
 func ask[Request, Response any](cmd *cobra.Command, f *configFile, p api.Procedure[Request, Response], request Request) (response Response, _ error) {
 	stateDir, err := config.StateDir(f.path)
 	if err != nil {
-		return response, err
+		return response, f.advise(err)
 	}
 	response, err = p.Call(cmd.Context(), stateDir, request)
 	if _, refused := errors.AsType[api.RefusedError](err); refused {
