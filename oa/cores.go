@@ -14,6 +14,8 @@ func onAllCores(n int, work func(i int)) {
 		wg.Go(func() {
 			for i := int(next.Add(1) - 1); i < n; i = int(next.Add(1) - 1) {
 				work(i)
+				// Left to be preempted, the workers would make each step of every session wait 10 ms for a core.
+				runtime.Gosched()
 			}
 		})
 	}

@@ -1,7 +1,9 @@
 package oa
 
 import (
+	"cmp"
 	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -58,6 +60,8 @@ type Journal struct {
 
 	mu      sync.Mutex
 	changes Records
+	// queue has departures among the changes, by AS as in the database, so that a part touches few pages.
+	queue []rpki.VRP
 }
 
 // NewJournal returns a Journal that stores changes with save, which must be atomic.
@@ -73,19 +77,54 @@ func (j *Journal) note(change func(*Records)) {
 
 // Commit stores the changes so far. If that fails, the next Commit tries them again.
 func (j *Journal) Commit() error {
+	for {
+		if more, err := j.commitPart(); !more || err != nil {
+			return err
+		}
+	}
+}
+
+// CommitDecisions is Commit, but of a great many departures it may leave some for later. They decide
+// nothing, and take seconds to write.
+func (j *Journal) CommitDecisions() error {
+	_, err := j.commitPart()
+	return err
+}
+
+// take removes the changes for one write, and reports whether any are left. The caller holds the mutex.
+func (j *Journal) take() (taken Records, more bool) {
+	if j.changes.empty() {
+		return taken, false
+	}
+	taken, j.changes = j.changes, NewRecords()
+	if len(taken.Departed) <= departuresAtOnce {
+		j.queue = nil
+		return taken, false
+	}
+	taken.Departed, j.changes.Departed = j.changes.Departed, taken.Departed
+	if len(j.queue) == 0 {
+		j.queue = slices.AppendSeq(make([]rpki.VRP, 0, len(j.changes.Departed)), maps.Keys(j.changes.Departed))
+		slices.SortFunc(j.queue, func(a, b rpki.VRP) int { return cmp.Compare(a.ASN, b.ASN) })
+	}
+	part := j.queue[:min(len(j.queue), departuresAtOnce)]
+	for _, vrp := range part {
+		taken.Departed[vrp] = j.changes.Departed[vrp]
+		delete(j.changes.Departed, vrp)
+	}
+	j.queue = j.queue[len(part):]
+	return taken, true
+}
+
+func (j *Journal) commitPart() (more bool, err error) {
 	j.saving.Lock()
 	defer j.saving.Unlock()
-	var taken Records
-	j.note(func(r *Records) {
-		if !r.empty() {
-			taken, *r = *r, NewRecords()
-		}
-	})
+	j.mu.Lock()
+	taken, more := j.take()
+	j.mu.Unlock()
 	if taken.empty() {
-		return nil
+		return false, nil
 	}
-	err := j.save(taken)
-	if err != nil {
+	if err = j.save(taken); err != nil {
 		j.note(func(newer *Records) {
 			if newer.Status != nil {
 				taken.Status = newer.Status
@@ -96,5 +135,5 @@ func (j *Journal) Commit() error {
 			*newer = taken
 		})
 	}
-	return err
+	return more, err
 }

@@ -31,6 +31,8 @@ const (
 
 	// maxDeparted bounds the VRPs that we remember going. Past it, one time stands for all the others.
 	maxDeparted = 2_000_000
+	// departuresAtOnce is how many of them one write to disk takes. Routes may wait for such a write.
+	departuresAtOnce = 4096
 	// maxAlarms bounds the prefixes that wait for a time. Past it, all routes are judged again at that time.
 	maxAlarms = 4_000_000
 

@@ -210,7 +210,7 @@ func (f *flow) keepAlive(ctx context.Context) {
 		if wait = interval - f.to.idle(); wait > 0 {
 			continue
 		}
-		wait = interval
+		wait = interval / 4 // the sender's own KEEPALIVE may be just about to come, and get stuck
 		if (f.absorbed.Load() || f.unhandled.Load() > 0) && f.write(wire.AppendKeepalive(nil)) != nil {
 			return
 		}

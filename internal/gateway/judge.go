@@ -63,6 +63,8 @@ func newJudge(c *config.Config, keys oa.Keys, stored oa.Records, journal *oa.Jou
 	return j
 }
 
+var _ gate.OwnPreparer = (*judge)(nil)
+
 func (j *judge) Waiting() bool { return j.waiting.Load() }
 
 func oaRoute(r gate.Route) oa.Route {
@@ -133,6 +135,8 @@ func (j *judge) report(r gate.Route, found oa.Judgement) {
 	}
 }
 
+func (j *judge) PrepareOwn(prefixes []netip.Prefix) { j.originator.Prepare(prefixes, j.now()) }
+
 func (j *judge) Offer(prefix netip.Prefix)   { j.originator.Offer(prefix, j.now()) }
 func (j *judge) Retract(prefix netip.Prefix) { j.originator.Retract(prefix, j.now()) }
 
@@ -148,19 +152,26 @@ func (j *judge) Own(prefix netip.Prefix, external bool) gate.Clearance {
 	}
 }
 
-// Commit does not stop routing when the disk fails: that would turn a small fault into an outage.
-func (j *judge) Commit() {
+// Commit is for the gate, whose routes must not wait until a whole RPKI's departure has been written.
+func (j *judge) Commit() { j.tryCommit(j.journal.CommitDecisions) }
+
+// Commit is for all other callers, and leaves nothing unwritten.
+func (b *bgpSide) Commit() { b.tryCommit(b.journal.Commit) }
+
+// tryCommit does not stop routing when the disk fails: that would turn a small fault into an outage.
+func (j *judge) tryCommit(commit func() error) {
 	if j.writeFailing.Load() {
 		last := j.lastFailure.Load()
 		if time.Since(*last) < writeRetry || !j.lastFailure.CompareAndSwap(last, new(time.Now())) {
 			return
 		}
 	}
-	_ = j.commit()
+	_ = j.noteWrite(commit())
 }
 
-func (j *judge) commit() error {
-	err := j.journal.Commit()
+func (j *judge) commit() error { return j.noteWrite(j.journal.Commit()) }
+
+func (j *judge) noteWrite(err error) error {
 	if err != nil {
 		j.lastFailure.Store(new(time.Now()))
 		j.writeErrors.Add(1)
