@@ -9,7 +9,7 @@ export RAPID_SEED ?= 1
 
 include $(wildcard tools/*/*.mk)
 
-.PHONY: build test lint fmt interop demo bench fuzz clean help
+.PHONY: build test lint fmt interop kills demo bench fuzz clean help
 
 build: ## Build bin/isthmus and bin/isthmus-lab
 	CGO_ENABLED=0 go build -o bin/ $(COMMANDS)
@@ -29,6 +29,9 @@ fmt: $(LINTER) ## Format the code
 interop: build $(addprefix bin/peers/,$(filter-out gateway,$(PEERS))) ## Test against BIRD, FRR, OpenBGPD, StayRTR and the reference SCION programs (needs root)
 	CGO_ENABLED=0 ISTHMUS_NO_SKIP=1 go test ./oa/... ./rpki/... ./bgp/... ./internal/gateway/...
 	CGO_ENABLED=0 ISTHMUS_NO_SKIP=1 go test -tags interop -count=1 ./internal/interop/...
+
+kills: build ## Kill a gateway 200 times under churn (needs root)
+	CGO_ENABLED=0 ISTHMUS_NO_SKIP=1 go test -tags interop -count=1 -v -timeout 1h -run TestKillKeeps ./internal/interop -kills 200
 
 demo: build bin/peers/router ## Run a small network on loopback
 	bin/isthmus-lab demo

@@ -2,6 +2,7 @@ package gate
 
 import (
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -77,4 +78,33 @@ func TestAFilterAdmitsWhatAnyOfItsPartsDoes(t *testing.T) {
 			}
 		}
 	})
+}
+
+// A reload asks for no route when the new filter is within the old, so that must never be said wrongly.
+func TestAFilterWithinAnotherAdmitsNothingMore(t *testing.T) {
+	ranges := []Range{{p1, 26, 26}, {p1, 26, 28}, {p2, 26, 26}}
+	var filters []Filter
+	for bits := range 1 << (2 + len(ranges)) {
+		f := Filter{All: bits&1 != 0, Own: bits&2 != 0}
+		for i, r := range ranges {
+			if bits&(4<<i) != 0 {
+				f.Ranges = append(f.Ranges, r)
+			}
+		}
+		filters = append(filters, f)
+	}
+	for _, f := range filters {
+		for _, other := range filters {
+			m := other.compile()
+			m.replace(f)
+			for _, p := range []netip.Prefix{p1, p2, p3, netip.PrefixFrom(p1.Addr(), 27)} {
+				for _, own := range []bool{false, true} {
+					admitted := f.compile().admits(p, own)
+					if m.admits(p, own) != admitted || admitted && f.within(other) && !other.compile().admits(p, own) {
+						t.Fatalf("%+v in place of %+v, for %s, own: %t", f, other, p, own)
+					}
+				}
+			}
+		}
+	}
 }
