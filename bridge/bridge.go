@@ -20,6 +20,7 @@ import (
 	"github.com/scionproto/scion/pkg/addr"
 	"go.etcd.io/bbolt"
 
+	"github.com/isthmus-gw/isthmus/bridge/binding"
 	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
 	"github.com/isthmus-gw/isthmus/internal/safetext"
 	"github.com/isthmus-gw/isthmus/oa"
@@ -108,7 +109,8 @@ type Bridge struct {
 
 	// urgent asks for a whole pass at once, and stale for a new policy at the next.
 	urgent, stale bool
-	// Until patientUntil, a restarted bridge waits for its remotes before it touches the SIG's policy.
+	// Until patientUntil, a restarted bridge leaves the SIG's policy alone. One written sooner would cut off
+	// the remotes that have not answered yet, and drop the prefixes whose BGP sessions are not back.
 	started      bool
 	patientUntil time.Time
 	policy       sig.Files
@@ -245,6 +247,7 @@ func describe(err error) string {
 
 func logVerdict(log *slog.Logger, p netip.Prefix, v verdict) {
 	switch {
+	case v.refusal == binding.ReasonNoRPKIData: // it holds for all, and has an alert of its own
 	case v.refusal != "":
 		log.Warn("claim refused", "prefix", p, "reason", v.refusal)
 	case v.exception:

@@ -147,30 +147,34 @@ func (l *ledger) touch(prefix netip.Prefix) *contest {
 	return c
 }
 
-// settle returns the prefixes whose winner or region may have changed.
+// settle returns the prefixes whose winner or region may have changed. It goes in order, which is kind to
+// the processor's caches and to whoever reads the log.
 func (l *ledger) settle() []netip.Prefix {
 	if len(l.touched) == 0 {
 		return nil
 	}
-	affected := l.touched
+	touched, affected := l.touched, slices.SortedFunc(maps.Keys(l.touched), netip.Prefix.Compare)
 	l.touched = map[netip.Prefix]bool{}
-	for _, prefix := range slices.Collect(maps.Keys(affected)) {
+	for _, prefix := range affected { // without those that it appends
 		c, _ := l.contests.Get(prefix)
 		held, winner := c.held, c.winner
-		if l.decide(c); c.held != held || c.winner != winner {
-			for covering := range l.contests.Supernets(prefix) {
-				affected[covering] = true
+		if l.decide(c); c.held == held && c.winner == winner {
+			continue
+		}
+		for covering := range l.contests.Supernets(prefix) {
+			if covering != prefix && !touched[covering] {
+				touched[covering], affected = true, append(affected, covering)
 			}
 		}
 	}
-	for prefix := range affected {
+	for _, prefix := range affected {
 		if c, _ := l.contests.Get(prefix); len(c.claims) == 0 && !c.ours {
 			l.contests.Delete(prefix)
 		} else {
 			c.region = l.regionOf(c.winner)
 		}
 	}
-	return slices.Collect(maps.Keys(affected))
+	return affected
 }
 
 func (l *ledger) decide(c *contest) {

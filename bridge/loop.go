@@ -78,7 +78,7 @@ func (b *Bridge) react(now time.Time) (urgent bool) {
 	b.local.follow(data.Table, change)
 	affected := b.settle()
 	if proofs {
-		affected = append(b.concerned(), slices.DeleteFunc(affected, func(p netip.Prefix) bool { return b.crossings[p] != nil })...)
+		affected = b.concerned(affected...)
 	}
 	for _, p := range affected {
 		b.cross(p, true, now)
@@ -104,16 +104,13 @@ func (b *Bridge) pass(now time.Time, rejudge bool) {
 	b.assess(now)
 	o := b.local.advertise(candidates, b.rpki.Table)
 	b.ledger.setAdvertised(b.local.advertised)
-	for _, p := range b.settle() {
-		b.cross(p, false, now)
-	}
-	all := b.concerned()
+	all := b.concerned(b.settle()...)
 	for _, p := range all {
 		b.cross(p, rejudge, now)
 	}
 	b.noteStalls(now)
 	c := b.compare(all)
-	b.started = b.started || b.ready(now)
+	b.started = b.started || !b.rpki.Starting && !now.Before(b.patientUntil)
 	started, policy := b.started, b.plan()
 	b.mu.Unlock()
 
@@ -166,18 +163,6 @@ func (b *Bridge) settle() []netip.Prefix {
 	affected := b.ledger.settle()
 	b.stale = b.stale || len(affected) > 0
 	return affected
-}
-
-// ready reports whether enough is known to write a policy. After a restart, one written too early would
-// cut off remotes that have merely not answered yet.
-func (b *Bridge) ready(now time.Time) bool {
-	waitsForRepositories := func(g grant) bool { return g.refusal == binding.ReasonNoRepositories }
-	unheard := func(r *remote) bool {
-		return !r.Drained && (r.answered.IsZero() || slices.ContainsFunc(r.grants, waitsForRepositories))
-	}
-	patient := now.Before(b.patientUntil)
-	return !b.rpki.Starting &&
-		(!patient || !slices.ContainsFunc(b.remotes, unheard) && !slices.ContainsFunc(b.local.grants, waitsForRepositories))
 }
 
 // plan returns the SIG's policy.

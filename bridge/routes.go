@@ -150,11 +150,16 @@ func (b *Bridge) compare(list []netip.Prefix) (c changes) {
 	return c
 }
 
-// concerned returns the prefixes that are accepted or in BGP. The caller holds the mutex.
-func (b *Bridge) concerned() []netip.Prefix {
-	list := slices.Collect(maps.Keys(b.crossings))
+// concerned returns the prefixes that are accepted or in BGP, and the given ones, each once. The caller holds the mutex.
+func (b *Bridge) concerned(more ...netip.Prefix) []netip.Prefix {
+	list := slices.AppendSeq(make([]netip.Prefix, 0, len(b.crossings)+len(more)), maps.Keys(b.crossings))
 	for p := range b.installed {
 		if b.crossings[p] == nil {
+			list = append(list, p)
+		}
+	}
+	for _, p := range more {
+		if _, installed := b.installed[p]; !installed && b.crossings[p] == nil {
 			list = append(list, p)
 		}
 	}

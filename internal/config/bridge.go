@@ -46,7 +46,7 @@ func readBridge(root *section, c *Config) *bridge.Config {
 	if len(b.NextHops) > 2 || len(b.NextHops) == 2 && b.NextHops[0].Is4() == b.NextHops[1].Is4() {
 		s.fail("next_hop", "has more than one address of a family")
 	}
-	if c.BGP != nil && len(b.Remotes) > 0 {
+	if c.BGP != nil && len(c.BGP.Neighbors) > 0 && len(b.Remotes) > 0 {
 		if len(b.NextHops) == 0 {
 			s.warn("next_hop", "not set, so no route from SCION enters BGP; give the SIG's address")
 		}

@@ -1,0 +1,3 @@
+package binding
+
+var DecodeFile = decodeFile
