@@ -26,7 +26,7 @@ fmt: $(LINTER) ## Format the code
 # The vectors, the captures and routing through the gate are tested beside their code; here none may skip.
 # A cached pass is sound, since a test that skipped has read ISTHMUS_NO_SKIP, which Go's cache notices.
 # The cache cannot see the programs that internal/interop starts, hence -count=1.
-interop: build $(addprefix bin/peers/,$(filter-out gateway,$(PEERS))) ## Test against BIRD, FRR, OpenBGPD, StayRTR and the reference SCION programs (needs root)
+interop: build $(addprefix bin/peers/,$(PEERS)) ## Test against BIRD, FRR, OpenBGPD, StayRTR and the reference SCION programs (needs root)
 	CGO_ENABLED=0 ISTHMUS_NO_SKIP=1 go test ./oa/... ./rpki/... ./bgp/... ./internal/gateway/...
 	CGO_ENABLED=0 ISTHMUS_NO_SKIP=1 go test -tags interop -count=1 ./internal/interop/...
 

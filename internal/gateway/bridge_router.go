@@ -26,7 +26,7 @@ func (r bridgeRouter) Originates(p netip.Prefix) bool {
 		return true
 	}
 	for _, e := range r.bgp.exactly(p, gate.Inward) {
-		if e.Origin == r.asn && r.mayEnterSCION(e) {
+		if e.Origin == r.asn && r.mayEnterSCION(e, true) { // an external neighbour cannot send our AS
 			return true
 		}
 	}
@@ -34,9 +34,10 @@ func (r bridgeRouter) Originates(p netip.Prefix) bool {
 }
 
 // mayEnterSCION keeps out what observe mode let pass, and what another gateway of ours took from SCION.
-func (r bridgeRouter) mayEnterSCION(e gate.Entry) bool {
+// The gate keeps routes as received, so an external neighbour's may have a forged mark.
+func (r bridgeRouter) mayEnterSCION(e gate.Entry, internal bool) bool {
 	rejected := e.Verdict.Class != 0 && findingOf(e.Verdict.Class).Rule.Verdict() == oa.Rejected
-	return e.Reason == gate.Passed && !rejected && !e.Bridged(r.asn)
+	return e.Reason == gate.Passed && !rejected && (!internal || !e.Bridged(r.asn))
 }
 
 func (r bridgeRouter) Candidates(ranges []netip.Prefix) map[netip.Prefix]string {
@@ -45,7 +46,7 @@ func (r bridgeRouter) Candidates(ranges []netip.Prefix) map[netip.Prefix]string 
 	for _, n := range r.bgp.neighbors() {
 		for _, within := range ranges {
 			for e := range r.bgp.gate.Routes(n.Address.Addr(), gate.Inward, within) {
-				if !r.mayEnterSCION(e) || found[e.Prefix] != "" {
+				if !r.mayEnterSCION(e, n.ASN == r.asn) || found[e.Prefix] != "" {
 					continue
 				}
 				if found[e.Prefix] = string(e.Attestation); e.Verdict.Strip {

@@ -1,0 +1,59 @@
+package config
+
+import (
+	"fmt"
+	"net/netip"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+
+	"github.com/isthmus-gw/isthmus/bridge"
+)
+
+const bridgeable = scionOnly + "[rpki]\nfile = \"x\"\n[bridge]\n"
+
+func TestBridgeSection(t *testing.T) {
+	c := mustLoad(t, bridgeable+`bindings = "own.binding"
+next_hop = "192.0.2.9"
+sig = { http = "127.0.0.1:30456", routing_policy = "r", traffic_policy = "t", reload = ["./hup", "a/b"] }
+remote = [{ isd_as = "ISD1-ASff00_0_112", bindings = ["b"], rpki_only = true }]
+exception = [{ isd_as = "1-FF00:0:112", asn = "AS65001", prefixes = "10.0.0.0/8" }]`)
+	in, ia := func(name string) string { return filepath.Join(filepath.Dir(c.Path), name) }, addr.MustParseIA("1-ff00:0:112")
+	want := &bridge.Config{
+		Bindings: []string{in("own.binding")}, NextHops: []netip.Addr{netip.MustParseAddr("192.0.2.9")}, LocalPref: 100, Interval: 5 * time.Second,
+		SIG:        &bridge.SIG{HTTP: "127.0.0.1:30456", RoutingPolicy: in("r"), TrafficPolicy: in("t"), Reload: []string{in("hup"), "a/b"}},
+		Remotes:    []bridge.Remote{{IA: ia, Priority: 100, PrefixLimit: 1000, Bindings: []string{in("b")}, RPKIOnly: true}},
+		Exceptions: []bridge.Exception{{IA: ia, ASN: 65001, Prefixes: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}}},
+	}
+	if !reflect.DeepEqual(c.Bridge, want) || mustLoad(t, scionOnly).Bridge != nil {
+		t.Errorf("got  %+v\nwant %+v", c.Bridge, want)
+	}
+}
+
+func TestBridgeErrors(t *testing.T) {
+	observer := "asn = 1\nrouter_id = \"192.0.2.1\"\n[bgp]\nobserve = true\n" + bridgeable
+	if !mustLoad(t, observer).Bridge.Observe {
+		t.Error("the bridge of an observer acts")
+	}
+	for text, want := range map[string]string{
+		"[bridge]":                                   "needs a control service",
+		scionOnly + "[bridge]":                       "without RPKI data",
+		observer + "observe = false":                 "while bgp.observe is true",
+		bridgeable + `remote = [{ isd_as = "1-1" }]`: "bridge.sig: missing",
+		bridgeable + `remote = [{ isd_as = "1-1" }, { isd_as = "ISD1-AS1" }]`:            "already the remote at line 7",
+		bridgeable + `remote = [{ isd_as = "1-0" }]`:                                     "not an ISD-AS number",
+		bridgeable + `sig.reload = "pkill -HUP gateway"`:                                 "word by word",
+		bridgeable + `sig = { routing_policy = "p", traffic_policy = "./p" }`:            "the same file",
+		bridgeable + `next_hop = ["192.0.2.1", "192.0.2.2"]`:                             "more than one address",
+		bridgeable + `exception = [{ isd_as = "1-1", asn = 1 }]`:                         "only within the prefixes",
+		bridgeable + `exception = [{ isd_as = "1-1", asn = 1, prefixes = "0.0.0.0/0" }]`: "default route",
+	} {
+		if _, err := loadIn(t, t.TempDir(), text); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %q for\n%s", err, want, text)
+		}
+	}
+}
