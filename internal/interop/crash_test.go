@@ -105,13 +105,15 @@ func (c *crashRig) dieStarting(after time.Duration) {
 func (c *crashRig) liveAndDie(sender, witness *bgppeer.Peer, seed uint64) {
 	ctx := soon(c.t)
 	var busy, workers sync.WaitGroup
-	for _, work := range []func(acknowledged func()) error{
-		func(acknowledged func()) error { return c.command(ctx, rand.New(rand.NewPCG(seed, 1)), acknowledged) },
-		func(acknowledged func()) error { return c.publish(ctx, witness, acknowledged) },
+	works := []func(acknowledged func()) error{
 		func(acknowledged func()) error {
 			return c.churn(ctx, sender, witness, c.pleas[seed*gracePerLife:][:gracePerLife], acknowledged)
 		},
-	} {
+		func(acknowledged func()) error { return c.publish(ctx, witness, acknowledged) },
+		func(acknowledged func()) error { return c.command(ctx, rand.New(rand.NewPCG(seed, 1)), acknowledged) },
+	}
+	// One kind's write stores all that is pending, and would hide another's that is missing. So some lives lack it.
+	for _, work := range works[:min(1+seed%4, 3)] {
 		busy.Add(1)
 		workers.Go(func() {
 			var first sync.Once

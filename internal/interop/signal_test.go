@@ -5,14 +5,17 @@ package interop
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io/fs"
 	"net/netip"
 	"os"
+	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
+	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -78,4 +81,31 @@ func awaitSigned(t *testing.T, peer *bgppeer.Peer, prefix netip.Prefix, key rpki
 		attestation, _ := route.Attribute(oa.DefaultTypeCode)
 		return bytes.Contains(attestation.Value, key[:])
 	}))
+}
+
+func TestReloadCommandSaysWhatChangedOrWhyNothingDid(t *testing.T) {
+	us, far := party4(1), party4(2)
+	config := us.config(startCache(t, rpki.Data{VRPs: us.roas(us.prefixes()...)}).Addr())
+	g := newGateway(t, "gateway").run(config)
+	reload := func(want ...string) {
+		t.Helper()
+		out, err := g.Command(soon(t), "reload", "-c", g.ConfigFile())
+		for _, part := range want {
+			if got := fmt.Sprint(string(out), err); !strings.Contains(got, part) {
+				t.Errorf("got %q, want %q in it", got, part)
+			}
+		}
+	}
+	must(t, os.WriteFile(g.ConfigFile(), []byte("asn = "), 0o600))
+	reload("exit status 1", "nothing has changed", "line 1")
+
+	config.BGP.Neighbors, config.BGP.Originate = []node.Neighbor{us.awaits(far)}, us.prefixes()
+	config.ASN = party4(3).asn
+	must(t, g.Configure(config))
+	reload("exit status 1", "asn takes effect only at a restart")
+
+	config.ASN = us.asn
+	must(t, g.Configure(config))
+	reload("Reloaded.", "neighbour "+far.addr.String()+" added")
+	awaitRoute(t, far.connect(t, us), us.prefixes()[0])
 }
