@@ -38,7 +38,8 @@ func TestSCIONCommands(t *testing.T) {
 	for ia, as := range n.Nodes {
 		g, err := node.NewGateway("isthmus", t.TempDir())
 		must(err)
-		must(g.Configure(node.Config{SCION: node.SCION{ConfigDir: as.Control[0].Dir, ID: as.Control[0].ID}}))
+		_, err = g.Command(t.Context(), "init", "--scion-dir", as.Control[0].Dir, "--scion-id", as.Control[0].ID, "--http=")
+		must(err)
 		must(g.Start(t.Context()))
 		t.Cleanup(func() { must(g.Stop()) })
 		gateways[ia] = g
