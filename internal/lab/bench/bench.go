@@ -64,7 +64,8 @@ type row struct {
 var (
 	speedRows = []row{
 		{"inline", "A full table with ROV, in line, loading the VRPs included", (*bench).inLineRow},
-		{"embedded", "The same, embedded", (*bench).embeddedRow},
+		{"cold", "The same, when the routes come before the VRPs", (*bench).coldRow},
+		{"embedded", "A full table with ROV, embedded", (*bench).embeddedRow},
 		{"feeds", "Four full feeds in line", (*bench).feedsRow},
 		{"linear", "A full table against a tenth of one", (*bench).linearRow},
 		{"vrps", "Loading VRPs over RTR", (*bench).vrpsRow},
@@ -74,11 +75,11 @@ var (
 	}
 	loadRows = []row{
 		{"stress", "A 3 s hold time under an attested table, a VRP swap and bad signatures, in line", stressRow(inLine, fullRoutes)},
-		{"stress-embedded", "The same, embedded", stressRow(embedded, attestedRoutes)},
+		{"stress-embedded", "The same, embedded, with a sixth of the routes", stressRow(embedded, attestedRoutes)},
 		{"stall", "A neighbour that stops reading, in line", stallRow(false)},
-		{"stall-embedded", "The same, embedded", stallRow(true)},
+		{"stall-embedded", "The same, embedded, with a fortieth of the routes", stallRow(true)},
 		{"churn", "Churn in routes and VRPs under a full table, in line", churnRow(inLine, fullRoutes)},
-		{"churn-embedded", "The same, embedded, under a tenth of one", churnRow(embedded, fullRoutes/10)},
+		{"churn-embedded", "The same, embedded, with a tenth of the routes", churnRow(embedded, fullRoutes/10)},
 	}
 )
 
@@ -153,6 +154,8 @@ func (b *bench) newTable(routes int) *table {
 	w := generate(b.Seed, b.scaled(routes))
 	return &table{w, rpki.NewTable(rpki.Data{VRPs: w.vrps}), w.statesUnder(w.vrps)}
 }
+
+func (t *table) unvalidated() *table { return &table{internet: t.internet, states: t.statesUnder(nil)} }
 
 // strictSink waits for the table, and takes no other route.
 func (t *table) strictSink(want func(int) held) *sink {

@@ -32,7 +32,7 @@ func (r *rig) startBIRD(neighbors int, data *rpki.Table, importTable string) err
 log stderr { error, fatal };
 roa4 table vrps4;
 roa6 table vrps6;
-protocol rpki validator { roa4 { table vrps4; }; roa6 { table vrps6; }; remote %s port %d; }
+protocol rpki validator { roa4 { table vrps4; }; roa6 { table vrps6; }; remote %s port %d; retry 1; }
 template bgp lab { local %s port %d as %d; multihop; passive; strict bind; }
 protocol bgp far from lab {
 	neighbor %s as %d;
@@ -52,12 +52,16 @@ protocol bgp far from lab {
 	if err := os.WriteFile(file, config, 0o600); err != nil {
 		return err
 	}
-	r.cache.SetTable(data)
+	if data != nil {
+		r.cache.SetTable(data)
+	}
 	p, err := node.StartProcess(filepath.Join(r.dir, "log"), r.programs.BIRD, "-f", "-c", file, "-s", socket)
 	if err != nil {
 		return err
 	}
-	r.watch(p)
+	if r.watch(p); data == nil {
+		return nil
+	}
 	return r.retry(func() error {
 		answer, err := r.askBIRD(socket, "show protocols all validator")
 		for _, want := range []string{"Established", imported(data.Counts().IPv4VRPs), imported(data.Counts().IPv6VRPs)} {

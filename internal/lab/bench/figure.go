@@ -94,9 +94,9 @@ func mebibytes(what string, n float64) Figure { return Figure{What: what, Unit: 
 func count(what string, n int) Figure { return Figure{What: what, Value: float64(n)} }
 
 // compare gives our CPU time and peak memory as ratios to another's, with their targets.
-func compare(when string, ours usage, name string, theirs usage, cpu, memory float64) []Figure {
+func compare(ours usage, name string, theirs usage, cpu, memory float64) []Figure {
 	return []Figure{
-		seconds("CPU"+when, ours.cpu).against(name, theirs.cpu.Seconds()).atMost(cpu),
-		mebibytes("peak memory"+when, ours.peak).against(name, theirs.peak).atMost(memory),
+		seconds("CPU", ours.cpu).against(name, theirs.cpu.Seconds()).atMost(cpu),
+		mebibytes("peak memory", ours.peak).against(name, theirs.peak).atMost(memory),
 	}
 }

@@ -2,6 +2,7 @@ package bench
 
 import (
 	"errors"
+	"net"
 	"sync/atomic"
 	"time"
 )
@@ -11,7 +12,7 @@ func stallRow(isEmbedded bool) func(*bench) ([]Figure, error) {
 	return func(b *bench) (figures []Figure, err error) {
 		t, start := b.full(), subject(inLine)
 		if isEmbedded {
-			t, start = b.newTable(fullRoutes/10), embedded
+			t, start = b.newTable(fullRoutes/40), embedded // beside a large table, a queue that grows would not show
 		}
 		err = b.withRig(func(r *rig) (err error) {
 			r.holdTime = max(r.holdTime, b.Churn)
@@ -52,6 +53,10 @@ func (r *rig) stall(t *table, duration time.Duration) ([]Figure, error) {
 		return nil, err
 	}
 
+	// The kernel's buffers would take many revisions, and hide the stall.
+	if err := receiver.conn.(*net.TCPConn).SetReadBuffer(256 << 10); err != nil {
+		return nil, err
+	}
 	receiver.reading.Lock()
 	var stop atomic.Bool
 	last := make(chan uint8, 1)

@@ -11,23 +11,29 @@ import (
 
 func (b *bench) inLineRow() ([]Figure, error) {
 	t := b.full()
-	u, err := medians(b.Runs, b.carry(inLine, t, 1), b.carryEarly(t), b.carry(bird, t, 1))
+	u, err := medians(b.Runs, b.carry(inLine, t, 1), b.carry(bird, t, 1))
 	if err != nil {
 		return nil, err
 	}
 	figures := []Figure{count("routes", len(t.routes)), count("VRPs", len(t.vrps))}
-	figures = append(figures, compare("", u[0], "BIRD", u[2], 0.7, 0.8)...)
-	return append(figures, compare(", routes before the VRPs", u[1], "BIRD", u[2], 0.7, 0.8)...), nil
+	return append(figures, compare(u[0], "BIRD", u[1], 0.7, 0.8)...), nil
+}
+
+func (b *bench) coldRow() ([]Figure, error) {
+	u, err := medians(b.Runs, b.coldGate(b.full()), b.coldBIRD(b.full()))
+	if err != nil {
+		return nil, err
+	}
+	return compare(u[0], "BIRD", u[1], 0.7, 0.8), nil
 }
 
 func (b *bench) embeddedRow() ([]Figure, error) {
 	t := b.full()
-	unvalidated := &table{internet: t.internet, states: t.statesUnder(nil)}
-	u, err := medians(1, b.carry(embedded, t, 1), b.carry(plainGoBGP, unvalidated, 1))
+	u, err := medians(1, b.carry(embedded, t, 1), b.carry(plainGoBGP, t.unvalidated(), 1))
 	if err != nil {
 		return nil, err
 	}
-	return compare("", u[0], "plain GoBGP", u[1], 1.1, 1.25), nil
+	return compare(u[0], "plain GoBGP", u[1], 1.1, 1.25), nil
 }
 
 func (b *bench) feedsRow() ([]Figure, error) {
@@ -35,7 +41,7 @@ func (b *bench) feedsRow() ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	return compare("", u[0], "one feed", u[1], 4.4, 3), nil
+	return compare(u[0], "one feed", u[1], 4.4, 3), nil
 }
 
 func (b *bench) linearRow() ([]Figure, error) {
@@ -43,7 +49,7 @@ func (b *bench) linearRow() ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	return compare("", u[0], "a tenth", u[1], 10, 10), nil
+	return compare(u[0], "a tenth", u[1], 10, 10), nil
 }
 
 func (b *bench) vrpsRow() ([]Figure, error) {
@@ -56,7 +62,7 @@ func (b *bench) vrpsRow() ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	return append([]Figure{count("VRPs", n)}, compare("", u[0], "BIRD", u[1], 1, 1)...), nil
+	return append([]Figure{count("VRPs", n)}, compare(u[0], "BIRD", u[1], 1, 1)...), nil
 }
 
 // measure returns a measurement of all that a process costs from its start until it rests after work.
@@ -87,8 +93,8 @@ func (b *bench) carry(start subject, t *table, neighbors int) func() (usage, err
 	})
 }
 
-// carryEarly is a cold start: the whole table waits in the gate until the VRPs come.
-func (b *bench) carryEarly(t *table) func() (usage, error) {
+// coldGate has the whole table wait in the gate until the VRPs come.
+func (b *bench) coldGate(t *table) func() (usage, error) {
 	return b.measure(func(r *rig) error {
 		if err := inLine(r, 1, nil); err != nil {
 			return err
@@ -108,6 +114,20 @@ func (b *bench) carryEarly(t *table) func() (usage, error) {
 		}
 		r.cache.SetTable(t.data)
 		_, err = sinks[0].await(r.ctx)
+		return err
+	})
+}
+
+// coldBIRD has BIRD pass the whole table on, as it does without VRPs, and judge it again when they come.
+func (b *bench) coldBIRD(t *table) func() (usage, error) {
+	unvalidated := t.unvalidated()
+	return b.measure(func(r *rig) error {
+		s, err := r.hold(revalidatingBIRD, unvalidated)
+		if err != nil {
+			return err
+		}
+		s.expect(t.filtered(t.states))
+		_, err = r.timed(s, func() { r.cache.SetTable(t.data) })
 		return err
 	})
 }
