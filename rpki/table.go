@@ -51,10 +51,10 @@ func NewTable(data Data) *Table {
 	t.patchASPAs(aspas)
 	for f := range families {
 		for d := range u.vrps[f].all() {
-			t.vrps[f] = t.vrps[f].apply(sortedSet(d.announced.take(), entry.compare), nil, 0)
+			t.vrps[f] = t.vrps[f].apply(sortedSet(d.announced.take(nil), entry.compare), nil, 0)
 		}
 	}
-	t.setKeys(parseKeys(sortedSet(u.keys.announced.take(), keyEntry.compare)))
+	t.setKeys(parseKeys(sortedSet(u.keys.announced.take(nil), keyEntry.compare)))
 	return t
 }
 

@@ -80,17 +80,18 @@ func (u *Update) SetProviders(customer ASN, providers []ASN) {
 func (t *Table) Apply(u *Update) (*Table, error) {
 	defer func() { *u = Update{} }()
 	next := *t.orEmpty()
+	var room []entry
 	for f := range families {
 		for d := range u.vrps[f].all() {
-			add, remove, err := d.settle(entry.compare, next.vrps[f].has,
+			add, remove, err := d.settle(room, entry.compare, next.vrps[f].has,
 				func(e entry) Data { return Data{VRPs: []VRP{e.vrp(f)}} })
 			if err != nil {
 				return nil, err
 			}
-			next.vrps[f] = next.vrps[f].apply(add, remove, 0)
+			next.vrps[f], room = next.vrps[f].apply(add, remove, 0), add
 		}
 	}
-	add, remove, err := u.keys.settle(keyEntry.compare,
+	add, remove, err := u.keys.settle(nil, keyEntry.compare,
 		func(k keyEntry) bool { return t.HasRouterKey(k.RouterKey) },
 		func(k keyEntry) Data { return Data{RouterKeys: []RouterKey{k.RouterKey}} })
 	if err != nil {
@@ -131,9 +132,9 @@ func (s *shards) all() iter.Seq[*delta[entry]] {
 type delta[T comparable] struct{ announced, withdrawn pile[T] }
 
 // settle empties the delta and returns its net effect, sorted. It fails on the first record that
-// would be held twice, or that is not there to withdraw.
-func (d *delta[T]) settle(compare func(T, T) int, has func(T) bool, describe func(T) Data) (add, remove []T, err error) {
-	announced, withdrawn := d.announced.take(), d.withdrawn.take()
+// would be held twice, or that is not there to withdraw. add may use the memory of room.
+func (d *delta[T]) settle(room []T, compare func(T, T) int, has func(T) bool, describe func(T) Data) (add, remove []T, err error) {
+	announced, withdrawn := d.announced.take(room), d.withdrawn.take(nil)
 	slices.SortFunc(announced, compare)
 	slices.SortFunc(withdrawn, compare)
 	add, remove = announced[:0], withdrawn[:0]
@@ -160,16 +161,21 @@ type pile[T comparable] struct {
 	top  []T
 }
 
+const pileBlock = 128
+
 func (p *pile[T]) add(x T) {
-	const block = 128
-	if len(p.top) == block {
-		p.full, p.top = append(p.full, p.top), make([]T, 0, block)
+	if len(p.top) == pileBlock {
+		p.full, p.top = append(p.full, p.top), make([]T, 0, pileBlock)
 	}
 	p.top = append(p.top, x)
 }
 
-func (p *pile[T]) take() []T {
-	all := slices.Concat(append(p.full, p.top)...)
+// take empties the pile into room, which it grows if need be.
+func (p *pile[T]) take(room []T) []T {
+	all := slices.Grow(room[:0], len(p.full)*pileBlock+len(p.top))
+	for _, block := range append(p.full, p.top) {
+		all = append(all, block...)
+	}
 	*p = pile[T]{}
 	return all
 }

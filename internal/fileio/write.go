@@ -2,8 +2,10 @@
 package fileio
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -11,15 +13,20 @@ import (
 
 // Create writes a new file. It never overwrites: if path exists, the error is fs.ErrExist.
 func Create(path string, data []byte, mode fs.FileMode) error {
-	return write(path, data, mode, os.Link)
+	return write(path, bytes.NewReader(data), mode, os.Link)
 }
 
 // Replace writes a file so that a crash leaves either the old content or the new.
 func Replace(path string, data []byte, mode fs.FileMode) error {
-	return write(path, data, mode, os.Rename)
+	return ReplaceFrom(path, bytes.NewReader(data), mode)
 }
 
-func write(path string, data []byte, mode fs.FileMode, publish func(from, to string) error) (err error) {
+// ReplaceFrom is Replace for content that is made as it is written.
+func ReplaceFrom(path string, content io.WriterTo, mode fs.FileMode) error {
+	return write(path, content, mode, os.Rename)
+}
+
+func write(path string, content io.WriterTo, mode fs.FileMode, publish func(from, to string) error) (err error) {
 	defer func() {
 		// The cause is worth more to the reader than the name of a temporary file.
 		if cause := errors.Unwrap(err); cause != nil {
@@ -35,7 +42,7 @@ func write(path string, data []byte, mode fs.FileMode, publish func(from, to str
 	}
 	defer os.Remove(tmp.Name())
 	defer tmp.Close()
-	if _, err := tmp.Write(data); err != nil {
+	if _, err := content.WriteTo(tmp); err != nil {
 		return err
 	}
 	if err := tmp.Chmod(mode); err != nil {

@@ -59,13 +59,13 @@ func (s *snapshotter) run(ctx context.Context, caches []cache) {
 }
 
 func (s *snapshotter) write(caches []cache) {
-	sections := map[string]rtr.Data{}
+	sections := snapshot{}
 	for _, c := range caches {
 		if data := c.State().Data; data.Table != nil {
 			sections[c.name] = data
 		}
 	}
-	if err := fileio.Replace(s.path, encodeSnapshot(sections), 0o600); err != nil {
+	if err := fileio.ReplaceFrom(s.path, sections, 0o600); err != nil {
 		s.fail(reasonSnapshotWrite, err)
 		s.due.raise()
 		return

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"io"
 	"maps"
 	"net/netip"
 	"slices"
@@ -33,22 +34,40 @@ const (
 
 var errDamaged = errors.New("the snapshot is damaged")
 
-func encodeSnapshot(sections map[string]rtr.Data) []byte {
-	size := 0
-	for _, d := range sections {
-		size += 11*d.Table.Counts().IPv4VRPs + 23*d.Table.Counts().IPv6VRPs + 1<<16
-	}
-	b := append(make([]byte, 0, size), snapshotMagic...)
-	b = binary.BigEndian.AppendUint16(b, snapshotFormat)
-	for _, name := range slices.Sorted(maps.Keys(sections)) {
-		d := sections[name]
+// snapshot is the data of each cache.
+type snapshot map[string]rtr.Data
+
+// WriteTo encodes it piece by piece: all at once, it would add half to the memory that the VRPs take.
+func (s snapshot) WriteTo(w io.Writer) (int64, error) {
+	e := encoder{w: w}
+	b := binary.BigEndian.AppendUint16([]byte(snapshotMagic), snapshotFormat)
+	for _, name := range slices.Sorted(maps.Keys(s)) {
+		d := s[name]
 		b = append(appendString(b, name), d.Version)
 		b = appendUint32(binary.BigEndian.AppendUint16(b, d.Session), d.Serial)
 		b = binary.BigEndian.AppendUint64(b, uint64(d.Synced.Unix()))
 		b = binary.BigEndian.AppendUint64(b, uint64(d.Expires.Unix())) // rounded down
-		b = appendTable(b, d.Table)
+		b = e.appendTable(b, d.Table)
 	}
-	return appendUint32(b, crc32.ChecksumIEEE(b))
+	b = e.flush(b)
+	e.flush(appendUint32(b, e.crc))
+	return e.written, e.err
+}
+
+type encoder struct {
+	w       io.Writer
+	crc     uint32
+	written int64
+	err     error
+}
+
+// flush writes b, unless a write has failed, and returns it empty.
+func (e *encoder) flush(b []byte) []byte {
+	if e.err == nil {
+		n, err := e.w.Write(b)
+		e.crc, e.written, e.err = crc32.Update(e.crc, crc32.IEEETable, b), e.written+int64(n), err
+	}
+	return b[:0]
 }
 
 func appendUint32[T ~uint32 | ~int](b []byte, n T) []byte {
@@ -59,13 +78,17 @@ func appendString(b []byte, s string) []byte {
 	return append(binary.BigEndian.AppendUint16(b, uint16(len(s))), s...)
 }
 
-func appendTable(b []byte, t *rpki.Table) []byte {
+func (e *encoder) appendTable(b []byte, t *rpki.Table) []byte {
+	const piece = 64 << 10
 	n := t.Counts()
 	b = appendUint32(b, n.VRPs())
 	for v := range t.VRPs() {
 		addr, size := v.Prefix.Addr().As16(), v.Prefix.Addr().BitLen()/8
 		b = append(append(b, uint8(size)), addr[16-size:]...)
 		b = appendUint32(append(b, uint8(v.Prefix.Bits()), v.MaxLength), v.ASN)
+		if len(b) >= piece {
+			b = e.flush(b)
+		}
 	}
 	b = appendUint32(b, n.RouterKeys+n.UnusableKeys)
 	for k := range t.AllRouterKeys() {

@@ -1,7 +1,10 @@
 package feed
 
 import (
+	"bytes"
 	"hash/crc32"
+	"io"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
@@ -163,4 +166,26 @@ func FuzzSnapshot(f *testing.F) {
 			}
 		}
 	})
+}
+
+func encodeSnapshot(s snapshot) []byte {
+	var b bytes.Buffer
+	_, _ = s.WriteTo(&b) // a Buffer takes all
+	return b.Bytes()
+}
+
+func TestASnapshotOfManyPiecesReadsBackAndAFailedWriteIsTold(t *testing.T) {
+	var data rpki.Data
+	for asn := range rpki.ASN(20_000) {
+		data.VRPs = append(data.VRPs, rpki.VRP{Prefix: netip.MustParsePrefix("192.0.2.0/24"), MaxLength: 24, ASN: asn})
+	}
+	s := snapshot{first: {Table: rpki.NewTable(data)}}
+	if read, err := decodeSnapshot(encodeSnapshot(s)); err != nil || !rpki.Diff(read[first].Table, s[first].Table).IsZero() {
+		t.Errorf("it reads back as other data: %v", err)
+	}
+	r, closed := io.Pipe()
+	r.Close()
+	if _, err := s.WriteTo(closed); err == nil {
+		t.Error("no error from a closed pipe")
+	}
 }
