@@ -137,7 +137,7 @@ func (r *relay) refuse(route wire.NLRI, reason Reason, sent, isNews bool) {
 	}
 	switch reason {
 	case Waiting, Judged: // the Judge speaks for itself
-	case ImportFilter, ExportFilter, ASLoop, ReflectionLoop: // everyday routing
+	case ImportFilter, ExportFilter, ASLoop, ReflectionLoop, NoBridge: // everyday routing
 		r.logRefusal(slog.LevelDebug, route.Prefix, reason)
 	default:
 		r.logRefusal(slog.LevelWarn, route.Prefix, reason)
