@@ -1,6 +1,7 @@
 package oa
 
 import (
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -67,6 +68,9 @@ func (v *Verifier) JudgeUnattested(r Route) (Judgement, bool) {
 	state := table.Validate(r.Prefix, r.Origin)
 	return Judgement{State: state, Rule: RuleUnattested}, state != rpki.Invalid
 }
+
+// Prefetch makes it quicker, for a moment, to judge routes for these prefixes.
+func (v *Verifier) Prefetch(prefixes []netip.Prefix) { v.table.Load().Prefetch(prefixes) }
 
 // Judge gives a route its verdict, and notes its attestation in the AOPL.
 func (v *Verifier) Judge(r Route, now time.Time) Judgement {

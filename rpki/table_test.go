@@ -166,3 +166,16 @@ func TestASPAs(t *testing.T) {
 		t.Errorf("changed ASPAs: %v", got)
 	}
 }
+
+func TestPrefetchTakesAnyPrefixAndAllocatesNothing(t *testing.T) {
+	host := netip.MustParsePrefix("2001:db8::1/128")
+	data, prefixes := Data{VRPs: internet(5000)}, []netip.Prefix{{}, host, netip.MustParsePrefix("0.0.0.0/0")}
+	for asn := range ASN(2 * maxLeaf) { // the deepest that a trie gets
+		data.VRPs, prefixes = append(data.VRPs, VRP{host, 128, asn}), append(prefixes, data.VRPs[asn].Prefix)
+	}
+	for _, table := range []*Table{nil, NewTable(data)} {
+		if n := testing.AllocsPerRun(10, func() { table.Prefetch(prefixes) }); n > 0 {
+			t.Errorf("%g allocations", n)
+		}
+	}
+}

@@ -8,8 +8,6 @@ import (
 // pageSize is in bytes. Larger pages cost more to search and shift, smaller ones more to index.
 const pageSize = 1024
 
-const cacheLine = 64
-
 // btree is a B+ tree of records that are bytes of one size, in the order of the key with which each begins.
 // Its leaves hold no pointer and never move, so a full table leaves the garbage collector nothing to do.
 type btree struct {
@@ -19,8 +17,6 @@ type btree struct {
 	// last is the leaf of the last lookup. The next is most often for the same route, or one close by.
 	// So find is for the goroutine that changes the tree; others may only ascend.
 	last *page
-	// touched keeps the compiler from dropping loads that only warm the cache.
-	touched byte
 }
 
 // page is a leaf, or else has one record for each child, whose key is the least that may lie below there.
@@ -81,10 +77,6 @@ func (t *btree) locate(key []byte) (leaf *page, i int, found bool) {
 	}
 	for leaf = &t.root; !leaf.isLeaf(); {
 		leaf = &leaf.children[t.child(leaf, key)]
-	}
-	// A binary search would wait for one line of memory after another. These loads overlap.
-	for at := 0; at < len(leaf.records); at += cacheLine {
-		t.touched += leaf.records[at]
 	}
 	t.last = leaf
 	i, found = t.search(leaf, key)

@@ -32,6 +32,12 @@ type OwnPreparer interface {
 	PrepareOwn(prefixes []netip.Prefix)
 }
 
+// Prefetcher is a Judge that is quicker if it hears of some prefixes just before Received sees them.
+// It must not keep the list.
+type Prefetcher interface {
+	Prefetch(prefixes []netip.Prefix)
+}
+
 // Route is what a Judge sees of a received route.
 type Route struct {
 	Neighbor netip.Addr

@@ -12,6 +12,8 @@ const (
 	maxConnections = 8
 	// queueBatches is how many reads, of at most 64 KiB, wait in one direction before the sender is slowed.
 	queueBatches = 16
+	// prefetchRoutes is for how many routes memory is fetched at once.
+	prefetchRoutes = 32
 	// keptOutput is the most bytes that a direction keeps for its next write.
 	keptOutput = 1 << 20
 	// slowWrite is how long a write to a neighbour may take before the embedded speaker's changes are

@@ -22,7 +22,8 @@ type relay struct {
 	markers
 	sweep sweep
 	// parsed is reused for each UPDATE.
-	parsed wire.Update
+	parsed   wire.Update
+	upcoming upcoming
 
 	// mu lets other goroutines walk the table. It is never held across a write to the network.
 	mu    sync.Mutex
@@ -53,9 +54,13 @@ func newRelay(n *neighbor, d Direction, local netip.Addr, sender, receiver wire.
 func (r *relay) receive(batch wire.Batch) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for m := range batch.All() {
-		if err := r.handle(m); err != nil {
-			return err
+	for len(batch) > 0 {
+		var first wire.Batch
+		first, batch = r.prefetchMessages(batch)
+		for m := range first.All() {
+			if err := r.handle(m); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

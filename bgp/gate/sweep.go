@@ -138,9 +138,13 @@ func (r *relay) judgeAgain(routes []pending) {
 	r.prepare(attested)
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, p := range routes {
-		if e, ok := r.table.get(p.route); ok {
-			r.decide(p.route, r.table.setOf(e), false)
+	for len(routes) > 0 {
+		var first []pending
+		first, routes = r.prefetchPending(routes)
+		for _, p := range first {
+			if e, ok := r.table.get(p.route); ok {
+				r.decide(p.route, r.table.setOf(e), false)
+			}
 		}
 	}
 	r.out.flush()

@@ -63,7 +63,10 @@ func newJudge(c *config.Config, keys oa.Keys, stored oa.Records, journal *oa.Jou
 	return j
 }
 
-var _ gate.OwnPreparer = (*judge)(nil)
+var (
+	_ gate.OwnPreparer = (*judge)(nil)
+	_ gate.Prefetcher  = (*judge)(nil)
+)
 
 func (j *judge) Waiting() bool { return j.waiting.Load() }
 
@@ -81,6 +84,8 @@ func (j *judge) Prepare(routes []gate.Route) {
 	}
 	j.verifier.Prepare(converted, j.now())
 }
+
+func (j *judge) Prefetch(prefixes []netip.Prefix) { j.verifier.Prefetch(prefixes) }
 
 func (j *judge) Received(r gate.Route, was gate.Verdict) gate.Verdict {
 	failOpen := j.failOpen.Load() // read first: it is set only after the first table, if any, is in place
