@@ -21,6 +21,7 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/rtrcache"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -60,7 +61,7 @@ type crashRig struct {
 // The gateway acknowledges a release with the command's exit status, and an own route or the start of a
 // grace period by announcing the route.
 func TestKillKeepsWhatWasAcknowledged(t *testing.T) {
-	needNamespace(t)
+	testenv.NeedNamespace(t)
 	us, far, near := party4(1), party4(2), party4(3)
 	c := &crashRig{
 		gateway: newGateway(t, "gateway"), us: us, far: far,

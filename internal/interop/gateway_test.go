@@ -52,7 +52,7 @@ func newGateway(t *testing.T, name string) gateway {
 
 func (g gateway) run(c node.Config) gateway {
 	g.t.Helper()
-	needNamespace(g.t)
+	testenv.NeedNamespace(g.t)
 	must(g.t, g.Configure(c))
 	must(g.t, g.Start(soon(g.t)))
 	return g

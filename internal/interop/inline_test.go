@@ -10,6 +10,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -85,7 +86,7 @@ func (p party) announce(t *testing.T, peer *bgppeer.Peer) {
 
 // Both ends are BIRD, each with a scripted peer behind it.
 func TestARestartInLineKeepsRoutesAtBothEnds(t *testing.T) {
-	needNamespace(t)
+	testenv.NeedNamespace(t)
 	us, upstream, behindUs, behindThem := party4(1), party4(3), party4(4), party4(5)
 	hub := party4(2).sameAS(us)
 	ours, inside := link{}.inLine(us, upstream, hub)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -56,7 +57,7 @@ func TestARouterIsLostAndRestored(t *testing.T) {
 }
 
 func TestTheOnlyCacheIsLostAndRestored(t *testing.T) {
-	needNamespace(t)
+	testenv.NeedNamespace(t)
 	us, from, to, thief := party4(1), party4(2), party4(3), party4(4)
 	good, stolen := from.prefixes()[0], thief.prefixes()[0]
 	cache := startStayRTR(t, rpki.Data{VRPs: slices.Concat(from.roas(good), thief.roas(stolen))})
@@ -84,7 +85,7 @@ func TestTheOnlyCacheIsLostAndRestored(t *testing.T) {
 func TestOneGatewayOfAPairIsLost(t *testing.T) {
 	for _, inLine := range []bool{false, true} {
 		t.Run(fmt.Sprint("in line: ", inLine), func(t *testing.T) {
-			needNamespace(t)
+			testenv.NeedNamespace(t)
 			upstream, behind := party4(4), party4(5)
 			pair, hub := []party{party4(1), party4(2).sameAS(party4(1))}, party4(3).sameAS(party4(1))
 			cache := startCache(t, rpki.Data{VRPs: upstream.roas(upstream.prefixes()...)})

@@ -23,7 +23,7 @@ type change = bgppeer.Route
 
 // The routes of all the collector's peers go over one session, so each replaces the last for its prefix.
 func TestReplayedDumpMatchesReference(t *testing.T) {
-	needNamespace(t)
+	testenv.NeedNamespace(t)
 	export := testenv.Vector(t, "exports/rpki-client-2023-05-04.json.gz")
 	ref := readReference(t, export)
 	for _, dump := range []struct {

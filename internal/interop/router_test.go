@@ -80,7 +80,7 @@ var (
 func forEachRouter(t *testing.T, test func(*testing.T, routerKind)) {
 	for _, kind := range []routerKind{bird, frr, openBGPD} {
 		t.Run(kind.name, func(t *testing.T) {
-			needNamespace(t)
+			testenv.NeedNamespace(t)
 			test(t, kind)
 		})
 	}
@@ -89,7 +89,7 @@ func forEachRouter(t *testing.T, test func(*testing.T, routerKind)) {
 // start returns once the router listens. It stops with the test.
 func (k routerKind) start(t *testing.T, r router) *daemon {
 	t.Helper()
-	needNamespace(t)
+	testenv.NeedNamespace(t)
 	var text strings.Builder
 	must(t, template.Must(template.ParseFiles("testdata/routers/"+k.name+".conf")).Execute(&text, r))
 	dir, config := k.configure(t, text.String())

@@ -15,6 +15,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -26,7 +27,7 @@ type storageRig struct {
 }
 
 func newStorageRig(t *testing.T) storageRig {
-	needNamespace(t)
+	testenv.NeedNamespace(t)
 	r := storageRig{gateway: newGateway(t, "gateway"), us: party4(1), from: party4(2), to: party4(3)}
 	cache := startCache(t, rpki.Data{VRPs: r.from.roas(slices.Concat(r.us.prefixes(), r.from.prefixes())...)})
 	r.config = r.us.config(cache.Addr(), r.us.awaits(r.from), r.us.awaits(r.to))

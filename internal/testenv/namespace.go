@@ -19,7 +19,8 @@ const outerNamespaceVar = "ISTHMUS_OUTER_NETNS"
 var errNoNamespace = errors.New("TestMain does not call InNamespace")
 
 // InNamespace is a TestMain. As root, it runs the tests in a network namespace of their own, where nothing
-// leads outside and every port is free. furnish is commands of iproute2 for it, one a line.
+// leads outside and every port is free, and keeps their mounts to them. furnish is commands of iproute2
+// for it, one a line.
 func InNamespace(m *testing.M, furnish string) {
 	current, err := os.Readlink("/proc/self/ns/net")
 	switch outer := os.Getenv(outerNamespaceVar); {
@@ -60,7 +61,7 @@ func rerunInNamespace(current string) (status int, err error) {
 	cmd := exec.CommandContext(context.Background(), "/proc/self/exe", os.Args[1:]...) //nolint:gosec // ourselves, with our own arguments
 	cmd.Env = append(os.Environ(), outerNamespaceVar+"="+current)
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Unshareflags: syscall.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
 	if err := cmd.Start(); err != nil {
 		return 0, err
 	}
