@@ -32,7 +32,7 @@ func newCrowd(b *testing.B, remotes int) *crowd {
 		world: bindtest.New(time.Now(), home), routes: map[netip.Prefix]Route{}, fars: map[addr.IA]*far{},
 		verifier: oa.NewVerifier(oa.VerifierConfig{Journal: oa.NewJournal(nil), Wake: func() {}}, oa.NewRecords()),
 	}}
-	settings := &Settings{Config{NextHops: []netip.Addr{hop}}, map[string]file{}}
+	settings := Load(Config{NextHops: []netip.Addr{hop}})
 	var data rpki.Data
 	for i := range remotes {
 		ia, asn := addr.MustIAFrom(1, addr.AS(i+1)), rpki.ASN(65536+i)
@@ -63,7 +63,8 @@ func newCrowd(b *testing.B, remotes int) *crowd {
 func (c *crowd) claimAll() {
 	now := time.Now()
 	for ia, list := range c.lists {
-		c.ledger.setClaims(ia, c.byIA[ia].takeLists(map[netip.AddrPort][]netip.Prefix{{}: list}, now))
+		c.byIA[ia].takeLists(map[netip.AddrPort]prefixList{{}: {prefixes: list}}, now)
+		c.ledger.setClaims(ia, c.byIA[ia].claimed)
 	}
 	c.pass(now, false)
 }

@@ -50,15 +50,15 @@ type SCION interface {
 	Paths(ctx context.Context, to addr.IA) ([]lookup.Path, error)
 	Gateways(ctx context.Context, via lookup.Path) ([]netip.AddrPort, error)
 	Bindings(ctx context.Context, via lookup.Path, known []byte) ([]byte, error)
-	Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort) ([]netip.Prefix, error)
+	Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort, limit int) ([]netip.Prefix, error)
 }
 
 // RPKI is the data at one moment. Either part may be nil.
 type RPKI struct {
 	Table        *rpki.Table
 	Repositories *repo.Result
-	// Starting is set while the first table is still awaited.
-	Starting bool
+	// Starting is set while the first table is still awaited, and Validating while the first repositories are.
+	Starting, Validating bool
 }
 
 // Router is what the bridge needs of the BGP side. None of its methods may call the bridge.
@@ -89,7 +89,8 @@ type Bridge struct {
 	sig      localSIG // nil if there is none
 	settings atomic.Pointer[Settings]
 	offer    atomic.Pointer[[]byte]
-	wake     chan struct{}
+	// wake prompts the loop, and passed the saving.
+	wake, passed chan struct{}
 	// saving orders writes to the database, and is taken before mu.
 	saving sync.Mutex
 
@@ -109,34 +110,30 @@ type Bridge struct {
 
 	// urgent asks for a whole pass at once, and stale for a new policy at the next.
 	urgent, stale bool
-	// Until patientUntil, a restarted bridge leaves the SIG's policy alone. One written sooner would cut off
-	// the remotes that have not answered yet, and drop the prefixes whose BGP sessions are not back.
-	started      bool
-	patientUntil time.Time
-	policy       sig.Files
-	drift        Drift
-	saveErr      error
+	// started is set once the SIG's policy may be written. restarted is the zero Time at the very first start.
+	started   bool
+	restarted time.Time
+	policy    *sig.Files
+	drift     Drift
+	policyErr error
+	saveErr   error
 }
 
 // New restores what the database holds. Nothing happens before Run.
 func New(settings *Settings, env Environment) (*Bridge, error) {
-	records, err := loadRecords(env.DB)
-	if err != nil {
-		return nil, err
-	}
 	b := &Bridge{
-		env: env, wake: make(chan struct{}, 1), holders: map[addr.IA]*holder{}, rpki: RPKI{Starting: true},
+		env: env, wake: make(chan struct{}, 1), passed: make(chan struct{}, 1), holders: map[addr.IA]*holder{}, rpki: RPKI{Starting: true},
 		crossings: map[netip.Prefix]*crossing{}, installed: map[netip.Prefix]Route{},
 	}
 	b.ledger = newLedger(func(c *claim) { logVerdict(b.holders[c.party.ia].log, c.prefix, c.verdict) })
-	for ia, r := range records {
-		b.holder(ia).record = r
+	if err := b.load(); err != nil {
+		return nil, err
 	}
-	if len(records) > 0 {
-		b.patientUntil = time.Now().Add(holdTime)
+	if len(b.holders) > 0 {
+		b.restarted = time.Now()
 	}
 	b.local.holder = b.holder(env.IA)
-	b.local.unsaved = len(records) == 0 // so that the next start knows that it is not the first
+	b.local.unsaved = b.restarted.IsZero() // so that the next start knows that it is not the first
 	if settings.SIG != nil {
 		b.sig = sig.New(sig.Config(*settings.SIG), env.Log, b.sigChanged)
 	}
@@ -156,13 +153,15 @@ func (b *Bridge) Reconfigure(s *Settings) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	now, before := time.Now(), b.byIA
+	s = s.after(b.settings.Load())
 	b.settings.Store(s)
 	b.remotes, b.byIA = nil, map[addr.IA]*remote{}
 	for _, c := range s.Remotes {
 		r := before[c.IA]
 		if delete(before, c.IA); r == nil {
-			r = &remote{holder: b.holder(c.IA), lists: map[netip.AddrPort]prefixList{}, absent: reasonUnreachable, routed: now}
+			r = &remote{holder: b.holder(c.IA), lists: map[netip.AddrPort]prefixList{}, absent: reasonUnreachable}
 			r.restore()
+			b.ledger.setClaims(r.ia, r.claimed)
 		}
 		r.config, r.rpkiOnly = c, c.RPKIOnly
 		r.configure(s, c.Bindings)
@@ -180,6 +179,7 @@ func (b *Bridge) Reconfigure(s *Settings) {
 	b.local.configure(s, s.Bindings)
 	b.local.prove(b.env.SCION(), now)
 	b.verify(b.local.holder, now)
+	b.assess(now)
 	b.stale = true
 	b.hurry()
 }
@@ -218,12 +218,12 @@ func (b *Bridge) Drain(ia addr.IA, drained bool) (RemoteStatus, error) {
 		b.mu.Unlock()
 		return RemoteStatus{}, fmt.Errorf("%s is %w", ia, ErrUnknownRemote)
 	}
-	r.Drained, r.unsaved, b.stale = drained, true, true
+	r.Drained, r.stall, r.unsaved, b.stale = drained, stall{}, true, true
 	b.assess(now)
 	b.hurry()
 	status := r.status(now)
 	b.mu.Unlock()
-	if err := b.save(); err != nil {
+	if err := b.save(snapshotPause); err != nil {
 		return status, fmt.Errorf("done, but a restart would undo it: %w", err)
 	}
 	return status, nil

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"bytes"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -156,7 +157,7 @@ func TestBadInputCostsOnlyItsSender(t *testing.T) {
 func TestABrokenFileCostsOnlyItsRemote(t *testing.T) {
 	play(t, func(r *rig) {
 		r.config.Remotes[1].Bindings = []string{r.file([]byte("hello"))}
-		if _, err := Load(r.config); err == nil || !strings.Contains(err.Error(), r.config.Remotes[1].Bindings[0]) {
+		if err := Load(r.config).RemoteFailures; err == nil || !strings.Contains(err.Error(), r.config.Remotes[1].Bindings[0]) {
 			t.Errorf("loading it gives %v", err)
 		}
 		r.restart()
@@ -165,6 +166,35 @@ func TestABrokenFileCostsOnlyItsRemote(t *testing.T) {
 		r.want(alpha, alphaNet, StateAnnounced, "")
 		r.want(beta, betaNet, StateRefused, binding.ReasonMalformed)
 		r.wantAlert("no binding")
+
+		path, good := r.config.Remotes[1].Bindings[0], r.world.Bind(r.world.Statement(beta, betaASN)).PEM()
+		for _, content := range [][]byte{good, good[:100]} {
+			bindtest.Check(os.WriteFile(path, content, 0o600))
+			r.reconfigure(func(*Config) {})
+			r.want(beta, betaNet, StateAnnounced, "")
+		}
+		r.wantAlert("cut short")
+		bindtest.Check(os.Remove(path))
+		r.reconfigure(func(*Config) {})
+		r.want(beta, betaNet, StateRefused, binding.ReasonMalformed)
+	})
+}
+
+func TestARemoteCannotKeepTheDiskBusy(t *testing.T) {
+	play(t, func(r *rig) {
+		r.bound(alpha, alphaASN, alphaNet)
+		before := r.db.Stats().TxStats
+		for i := range byte(12) {
+			junk := bytes.Repeat([]byte{i}, 1<<20)
+			r.change(func() {
+				r.fars[beta].offer = offer{bindings: [][]byte{junk}}.marshal()
+				r.fars[alpha].offer = offer{bindings: [][]byte{r.world.Bind(r.world.Statement(alpha, alphaASN)).Raw, junk}}.marshal()
+			})
+		}
+		after := r.db.Stats().TxStats
+		if written := after.GetPageAlloc() - before.GetPageAlloc(); written > 100<<10 {
+			t.Errorf("%d bytes were written in two minutes", written)
+		}
 	})
 }
 

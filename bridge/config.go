@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"errors"
+	"maps"
 	"net/netip"
 	"time"
 
@@ -63,6 +64,10 @@ type Exception struct {
 // Settings is a Config with the content of its files.
 type Settings struct {
 	Config
+	// OwnFailures names each of our binding files that is bad, and RemoteFailures each of the remotes'. The
+	// settings are good for the rest even then.
+	OwnFailures, RemoteFailures error
+
 	files map[string]file
 }
 
@@ -71,22 +76,33 @@ type file struct {
 	err      error
 }
 
-// Load reads the bindings. The error names each file that is bad. The settings are good for the rest even
-// then, so that one remote's file need not keep a gateway from starting.
-func Load(c Config) (*Settings, error) {
-	s := &Settings{c, map[string]file{}}
-	var failures []error
-	read := func(paths []string) {
+// Load reads the bindings.
+func Load(c Config) *Settings {
+	s := &Settings{Config: c, files: map[string]file{}}
+	read := func(paths []string) (failures error) {
 		for _, path := range paths {
 			bindings, err := binding.ReadFile(path)
-			s.files[path], failures = file{bindings, err}, append(failures, err)
+			s.files[path], failures = file{bindings, err}, errors.Join(failures, err)
+		}
+		return failures
+	}
+	s.OwnFailures = read(c.Bindings)
+	for _, r := range c.Remotes {
+		s.RemoteFailures = errors.Join(s.RemoteFailures, read(r.Bindings))
+	}
+	return s
+}
+
+// after returns s with the earlier content of each file that has been damaged since. One that is gone is gone.
+func (s *Settings) after(earlier *Settings) *Settings {
+	next := *s
+	next.files = maps.Clone(s.files)
+	for path, f := range s.files {
+		if earlier != nil && errors.Is(f.err, binding.ReasonMalformed) {
+			next.files[path] = file{earlier.files[path].bindings, f.err}
 		}
 	}
-	read(c.Bindings)
-	for _, r := range c.Remotes {
-		read(r.Bindings)
-	}
-	return s, errors.Join(failures...)
+	return &next
 }
 
 func (s *Settings) credentials(paths []string) (list []*credential) {

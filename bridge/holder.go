@@ -41,9 +41,18 @@ type holder struct {
 	rpkiOnly             bool
 	exceptions           []grant
 
+	grants []grant
+
+	// unsaved is set while record differs from what is stored, and saidMore while said may.
 	record
-	unsaved bool
-	grants  []grant
+	said              snapshot
+	unsaved, saidMore bool
+	snapshotAt        time.Time
+}
+
+// bound reports whether any binding or exception stands.
+func (h *holder) bound() bool {
+	return slices.ContainsFunc(h.grants, func(g grant) bool { return g.refusal == "" })
 }
 
 func (h *holder) credentials() []*credential { return slices.Concat(h.files, h.fetched, h.kept) }
@@ -81,6 +90,7 @@ func (h *holder) verify(trust binding.Trust, now time.Time) {
 		}
 		if !c.checked || c.refusal() != before[i] {
 			h.report(c)
+			h.saidMore = true
 		}
 		g := grant{refusal: c.refusal()}
 		if c.checked = true; c.Binding != nil {
@@ -90,7 +100,7 @@ func (h *holder) verify(trust binding.Trust, now time.Time) {
 	}
 	h.grants = append(h.grants, h.exceptions...)
 	if trust.Table != nil { // without data nothing verifies, and that says nothing of a binding
-		h.keep(slices.DeleteFunc(slices.Clone(h.kept), func(c *credential) bool { return !h.needs(c) }))
+		h.kept = slices.DeleteFunc(h.kept, func(c *credential) bool { return !h.needs(c) })
 	}
 }
 
@@ -119,17 +129,6 @@ func (h *holder) needs(old *credential) (needed bool) {
 	return needed
 }
 
-func (h *holder) keep(kept []*credential) {
-	kept = kept[:min(len(kept), maxBindings)]
-	if slices.Equal(kept, h.kept) {
-		return
-	}
-	h.kept, h.Kept, h.unsaved = kept, nil, true
-	for _, c := range kept {
-		h.Kept = append(h.Kept, c.Raw)
-	}
-}
-
 // replaceFetched takes the bindings of a new offer. The next verify drops the old ones that are not needed.
 func (h *holder) replaceFetched(offered [][]byte) {
 	old := slices.Concat(h.fetched, h.kept)
@@ -142,7 +141,8 @@ func (h *holder) replaceFetched(offered [][]byte) {
 		b, err := binding.Parse(der)
 		h.fetched = append(h.fetched, &credential{Binding: b, err: err})
 	}
-	h.keep(slices.DeleteFunc(old, func(c *credential) bool { return c.Binding == nil }))
+	old = slices.DeleteFunc(old, func(c *credential) bool { return c.Binding == nil })
+	h.kept = old[:min(len(old), maxBindings)]
 }
 
 func (h *holder) report(c *credential) {

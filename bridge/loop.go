@@ -16,15 +16,18 @@ import (
 // Run works until ctx ends. The SIG then keeps its policy, and the speaker its routes.
 func (b *Bridge) Run(ctx context.Context) {
 	var wg sync.WaitGroup
-	defer func() { _ = b.save() }() // it logs a failure
 	defer wg.Wait()
+	wg.Go(func() { b.keepSaving(ctx) })
 	if b.sig != nil {
 		wg.Go(func() { b.sig.Run(ctx) })
 	}
-	var rejudged, reconciled time.Time
-	for tick, ticked := time.Tick(tickInterval), true; ; {
+	var (
+		rejudged, reconciled time.Time
+		rested               <-chan time.Time // set during the pause after a pass
+	)
+	for tick, due := time.Tick(tickInterval), true; ; {
 		now := time.Now()
-		if b.react(now) || ticked {
+		if due = b.react(now) || due; due && rested == nil {
 			rejudge := now.Sub(rejudged) >= rejudgeInterval
 			if rejudge {
 				rejudged = now
@@ -35,14 +38,16 @@ func (b *Bridge) Run(ctx context.Context) {
 			}
 			b.startPolling(ctx, &wg)
 			b.pass(now, rejudge)
+			due, rested = false, time.After(passPause)
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-b.wake:
-			ticked = false
+		case <-rested:
+			rested = nil
 		case <-tick:
-			ticked = true
+			due = true
 		}
 	}
 }
@@ -88,9 +93,7 @@ func (b *Bridge) react(now time.Time) (urgent bool) {
 	b.mu.Unlock()
 
 	b.withdraw(c.withdraw)
-	if !urgent { // or else the pass does it, once the serials are stored
-		b.announce(c.announce)
-	}
+	b.announce(c.announce)
 	return urgent
 }
 
@@ -110,17 +113,17 @@ func (b *Bridge) pass(now time.Time, rejudge bool) {
 	}
 	b.noteStalls(now)
 	c := b.compare(all)
-	b.started = b.started || !b.rpki.Starting && !now.Before(b.patientUntil)
+	b.started = b.started || b.ready(now)
 	started, policy := b.started, b.plan()
 	b.mu.Unlock()
 
 	b.withdraw(c.withdraw) // a prefix leaves BGP before the SIG stops routing it
-	_ = b.save()           // it logs a failure
+	nudge(b.passed)
 	if started {
 		b.offer.Store(new(o.marshal()))
 	}
 	if b.sig != nil && started && !b.settings.Load().Observe {
-		b.sig.Want(&policy)
+		b.sig.Want(policy)
 	} else if b.sig != nil {
 		b.sig.Want(nil)
 	}
@@ -165,17 +168,35 @@ func (b *Bridge) settle() []netip.Prefix {
 	return affected
 }
 
-// plan returns the SIG's policy.
-func (b *Bridge) plan() sig.Files {
-	if b.stale {
-		p := sig.Policy{Local: b.env.IA, Accept: b.ledger.accepts(), Advertise: b.local.advertised}
-		for _, r := range b.remotes {
-			if !r.Drained {
-				p.Audience = append(p.Audience, r.ia)
-			}
+// ready reports whether enough is known to write a policy. After a restart, one written sooner would cut off
+// the remotes that have not answered or whose checklists wait, and drop prefixes whose BGP sessions are not back.
+func (b *Bridge) ready(now time.Time) bool {
+	waits := func(h *holder) bool {
+		return slices.ContainsFunc(h.grants, func(g grant) bool { return g.refusal == binding.ReasonNoRepositories })
+	}
+	patience := holdTime
+	if b.rpki.Validating && (waits(b.local.holder) || slices.ContainsFunc(b.remotes, func(r *remote) bool { return waits(r.holder) })) {
+		patience = repositoriesWait
+	}
+	return !b.rpki.Starting && now.Sub(b.restarted) >= patience
+}
+
+// plan returns the SIG's policy, or nil if there has been none that it could take.
+func (b *Bridge) plan() *sig.Files {
+	if !b.stale {
+		return b.policy
+	}
+	p := sig.Policy{Local: b.env.IA, Accept: b.ledger.accepts(), Advertise: b.local.advertised}
+	for _, r := range b.remotes {
+		if !r.Drained {
+			p.Audience = append(p.Audience, r.ia)
 		}
-		slices.Sort(p.Audience)
-		b.policy, b.stale = p.Files(), false
+	}
+	slices.Sort(p.Audience)
+	if b.stale, b.policyErr = false, p.Check(); b.policyErr == nil {
+		b.policy = new(p.Files())
+	} else {
+		b.env.Log.Error("the SIG keeps its last policy", "reason", "policy-failed", "error", b.policyErr)
 	}
 	return b.policy
 }

@@ -3,6 +3,7 @@ package bridge
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/netip"
 	"slices"
 	"sync"
@@ -11,6 +12,7 @@ import (
 	"github.com/scionproto/scion/pkg/addr"
 
 	"github.com/isthmus-gw/isthmus/scion/lookup"
+	"github.com/isthmus-gw/isthmus/scion/pki"
 )
 
 // poll asks a remote's control service and its SIGs apart, so that neither waits for the other.
@@ -42,7 +44,7 @@ func (b *Bridge) repeat(ctx context.Context, sooner <-chan struct{}, ask func(*w
 
 func (b *Bridge) askControl(ctx context.Context, r *remote, ways *ways, found chan<- struct{}) (answered bool) {
 	b.mu.Lock()
-	known, knownGateways := r.Offer, r.gateways
+	known, knownGateways := r.offer, r.gateways
 	b.mu.Unlock()
 	var (
 		gateways []netip.AddrPort
@@ -75,16 +77,19 @@ func (b *Bridge) askControl(ctx context.Context, r *remote, ways *ways, found ch
 
 func (b *Bridge) askSIGs(ctx context.Context, r *remote, ways *ways) (answered bool) {
 	b.mu.Lock()
-	gateways := r.gateways
+	gateways, limit := r.gateways, r.prefixLimit()
 	b.mu.Unlock()
 	if len(gateways) == 0 {
 		return false
 	}
-	lists := map[netip.AddrPort][]netip.Prefix{}
+	var lists map[netip.AddrPort]prefixList
 	scion := b.env.SCION()
 	path, err := ways.choose(ctx, scion, r.ia)
 	if err == nil {
-		if lists, err = askEach(ctx, scion, path, gateways); len(lists) == 0 {
+		lists, err = askEach(ctx, gateways, func(ctx context.Context, gateway netip.AddrPort) ([]netip.Prefix, error) {
+			return scion.Prefixes(ctx, path, gateway, limit)
+		})
+		if len(lists) == 0 {
 			ways.failed(path)
 		}
 	}
@@ -92,26 +97,37 @@ func (b *Bridge) askSIGs(ctx context.Context, r *remote, ways *ways) (answered b
 		if r.sigErr = err; len(lists) == 0 {
 			return false
 		}
-		b.ledger.setClaims(r.ia, r.takeLists(lists, now))
-		return len(b.ledger.touched) > 0 || r.trouble(now) != r.absent
+		before := r.trouble(now)
+		changed := r.takeLists(lists, now)
+		if changed {
+			b.ledger.setClaims(r.ia, r.claimed)
+		}
+		return changed || r.trouble(now) != before
 	})
 	return len(lists) > 0
 }
 
 // askEach returns the lists of the SIGs that answer, and the error of one that does not.
-func askEach(ctx context.Context, scion SCION, path lookup.Path, gateways []netip.AddrPort) (_ map[netip.AddrPort][]netip.Prefix, failure error) {
+func askEach(
+	ctx context.Context, gateways []netip.AddrPort, ask func(context.Context, netip.AddrPort) ([]netip.Prefix, error),
+) (_ map[netip.AddrPort]prefixList, failure error) {
+	ctx, cancel := context.WithTimeout(ctx, prefixesTimeout)
+	defer cancel()
 	var (
 		mu sync.Mutex
 		wg sync.WaitGroup
 	)
-	lists := map[netip.AddrPort][]netip.Prefix{}
+	lists := map[netip.AddrPort]prefixList{}
 	for _, gateway := range gateways {
 		wg.Go(func() {
-			list, err := scion.Prefixes(ctx, path, gateway)
+			list, err := ask(ctx, gateway)
+			slices.SortFunc(list, netip.Prefix.Compare)
 			mu.Lock()
 			defer mu.Unlock()
-			if failure = cmp.Or(failure, err); err == nil {
-				lists[gateway] = list
+			if tooLong := errors.Is(err, pki.ReasonLimit); err == nil || tooLong {
+				lists[gateway] = prefixList{prefixes: list, tooLong: tooLong}
+			} else {
+				failure = err
 			}
 		})
 	}

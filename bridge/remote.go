@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -23,9 +24,12 @@ type remote struct {
 	// stop ends its polling. It is nil until that has begun.
 	stop context.CancelFunc
 
+	// offer is the last that could be read, and claimed the last good union of its lists.
+	offer        []byte
 	attestations map[netip.Prefix]string
 	gateways     []netip.AddrPort
 	lists        map[netip.AddrPort]prefixList
+	claimed      []netip.Prefix
 	// answered is when a SIG of it last did.
 	answered time.Time
 	// The errors are those of the last attempts. fault is set while what it says cannot be used.
@@ -33,33 +37,21 @@ type remote struct {
 
 	// absent is why it is out of use, if it is.
 	absent Reason
-	// routed is the last moment at which the SIG was not seen to fail it.
-	routed, stalledUntil time.Time
+	stall  stall
 }
 
+// prefixList is what one SIG advertises, in order.
 type prefixList struct {
 	prefixes []netip.Prefix
+	tooLong  bool
 	at       time.Time
 }
 
-func (r *remote) restore() {
-	if o, err := parseOffer(r.Offer); err == nil {
-		r.fetched, r.attestations = parseAll(o.bindings), o.attestations
-	}
-	r.kept = slices.DeleteFunc(parseAll(r.Kept), func(c *credential) bool { return c.Binding == nil })
-}
-
-func parseAll(bindings [][]byte) (list []*credential) {
-	for _, der := range bindings {
-		b, err := binding.Parse(der)
-		list = append(list, &credential{Binding: b, err: err})
-	}
-	return list
-}
+func (r *remote) prefixLimit() int { return cmp.Or(r.config.PrefixLimit, DefaultPrefixLimit) }
 
 // takeOffer reports whether anything has changed. What cannot be read replaces nothing.
 func (r *remote) takeOffer(der []byte, err error) bool {
-	if r.offerErr = err; err != nil || bytes.Equal(der, r.Offer) {
+	if r.offerErr = err; err != nil || bytes.Equal(der, r.offer) {
 		return false
 	}
 	o, err := parseOffer(der)
@@ -68,46 +60,53 @@ func (r *remote) takeOffer(der []byte, err error) bool {
 		return false
 	}
 	r.replaceFetched(o.bindings)
-	r.Offer, r.attestations, r.unsaved = der, o.attestations, true
+	r.offer, r.attestations, r.saidMore = der, o.attestations, true
 	return true
 }
 
 // takeGateways keeps the last list while the control service is silent: the SIGs forward without it.
 func (r *remote) takeGateways(gateways []netip.AddrPort, err error) {
-	if r.controlErr = err; err != nil {
+	if r.controlErr = err; err != nil && !errors.Is(err, pki.ReasonLimit) {
 		return
 	}
 	if r.gateways = gateways; len(gateways) == 0 || len(gateways) > maxGateways {
-		r.fault = fmt.Errorf("%w: it lists %d SIGs, not from 1 to %d", reasonBadGateways, len(gateways), maxGateways)
-		r.gateways = nil
+		r.gateways, r.fault = nil, fmt.Errorf("%w: it must list from 1 to %d SIGs", reasonBadGateways, maxGateways)
 	}
 }
 
-// takeLists returns all that the remote now claims, in order. A list that is broken or too long costs
-// it every claim, since it is then anybody's guess which were meant.
-func (r *remote) takeLists(fresh map[netip.AddrPort][]netip.Prefix, now time.Time) (claimed []netip.Prefix) {
+// takeLists reports whether claimed has changed. A list that is broken or too long puts the remote out of
+// use, since it is then anybody's guess what was meant. It goes on holding what it last claimed.
+func (r *remote) takeLists(fresh map[netip.AddrPort]prefixList, now time.Time) (changed bool) {
 	maps.DeleteFunc(r.lists, func(gateway netip.AddrPort, l prefixList) bool {
 		return now.Sub(l.at) > holdTime || !slices.Contains(r.gateways, gateway)
 	})
-	for gateway, list := range fresh {
-		r.lists[gateway] = prefixList{list, now}
+	for gateway, l := range fresh {
+		l.at = now
+		r.lists[gateway] = l
 	}
+	claimed, err := r.joinLists()
+	if r.answered, r.fault = now, err; err != nil || slices.Equal(claimed, r.claimed) {
+		return false
+	}
+	r.claimed, r.saidMore = claimed, true
+	return true
+}
+
+func (r *remote) joinLists() (all []netip.Prefix, _ error) {
 	for _, l := range r.lists {
-		claimed = append(claimed, l.prefixes...)
+		if !slices.Equal(all, l.prefixes) { // most often the SIGs agree
+			all = slices.Concat(all, l.prefixes)
+			slices.SortFunc(all, netip.Prefix.Compare)
+			all = slices.Compact(all)
+		}
+		if l.tooLong || len(all) > r.prefixLimit() {
+			return nil, fmt.Errorf("%w: it claims more than %d prefixes", reasonPrefixLimit, r.prefixLimit())
+		}
 	}
-	slices.SortFunc(claimed, netip.Prefix.Compare)
-	claimed = slices.Compact(claimed)
-	r.answered, r.fault = now, nil
-	if limit := cmp.Or(r.config.PrefixLimit, DefaultPrefixLimit); len(claimed) > limit {
-		r.fault = fmt.Errorf("%w: it claims %d prefixes, and the limit is %d", reasonPrefixLimit, len(claimed), limit)
-	} else if slices.Contains(claimed, netip.Prefix{}) {
-		r.fault = fmt.Errorf("%w: an entry has no IPv4 or IPv6 address, or too long a mask", reasonBadPrefixList)
+	if slices.Contains(all, netip.Prefix{}) {
+		return nil, fmt.Errorf("%w: an entry has no IPv4 or IPv6 address, or too long a mask", reasonBadPrefixList)
 	}
-	if r.fault != nil {
-		clear(r.lists)
-		return nil
-	}
-	return claimed
+	return all, nil
 }
 
 // trouble says why the remote cannot be used, room at the SIG apart.
@@ -130,7 +129,7 @@ func (b *Bridge) assess(now time.Time) {
 	room := sig.MaxRemoteSIGs
 	for _, r := range b.remotes {
 		absent := r.trouble(now)
-		if absent == "" && slices.ContainsFunc(r.grants, func(g grant) bool { return g.refusal == "" }) {
+		if absent == "" && r.bound() {
 			if len(r.gateways) > room {
 				absent = reasonSIGFull
 			} else {
@@ -141,7 +140,7 @@ func (b *Bridge) assess(now time.Time) {
 			r.announce(absent)
 		}
 		r.absent = absent
-		b.ledger.setStanding(r.ia, standing{r.grants, r.config.Priority, now.Before(r.stalledUntil), absent})
+		b.ledger.setStanding(r.ia, standing{r.grants, r.config.Priority, now.Before(r.stall.until), absent})
 	}
 }
 

@@ -27,6 +27,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/rpki/repo"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/pki/trust"
@@ -52,6 +53,7 @@ type far struct {
 	offer            []byte
 	claims           []netip.Prefix
 	sigs             int
+	deadSIGs         bool
 	noPath, stock    bool
 	silent, unprobed bool // its SIG does not answer us; or, not the local SIG's probes
 }
@@ -65,17 +67,20 @@ type rig struct {
 	db     *bbolt.DB
 	stop   func()
 
-	lock     sync.Mutex
-	table    *rpki.Table
-	verifier *oa.Verifier
-	fars     map[addr.IA]*far
-	dead     lookup.Interface
+	lock         sync.Mutex
+	table        *rpki.Table
+	repositories *repo.Result
+	validating   bool
+	verifier     *oa.Verifier
+	fars         map[addr.IA]*far
+	dead         lookup.Interface
 	// routes is the speaker's table, and events is each change to it or to the SIG's policy.
 	routes      map[netip.Prefix]Route
 	events      []string
 	inBGP       map[netip.Prefix]string
 	ours        netip.Prefix
 	files       *sig.Files
+	passes      int
 	sigDown     bool
 	reloadsFail bool
 }
@@ -98,11 +103,10 @@ func play(t *testing.T, test func(*rig)) {
 }
 
 func (r *rig) start() {
-	settings, _ := Load(r.config)
-	r.Bridge = must(New(settings, Environment{
+	r.Bridge = must(New(Load(r.config), Environment{
 		IA: home, SCION: func() SCION { return network{r} }, Router: speaker{r}, DB: r.db, Log: slog.New(slog.NewTextHandler(r.t.Output(), nil)),
 		RPKI: func() (data RPKI) {
-			r.locked(func() { data.Table = r.table })
+			r.locked(func() { data.Table, data.Repositories, data.Validating = r.table, r.repositories, r.validating })
 			return data
 		},
 	}))
@@ -146,8 +150,7 @@ func (*rig) wait(d time.Duration) {
 func (r *rig) reconfigure(edit func(*Config)) {
 	r.config.Remotes = slices.Clone(r.config.Remotes)
 	edit(&r.config)
-	settings, _ := Load(r.config)
-	r.Reconfigure(settings)
+	r.Reconfigure(Load(r.config))
 	r.change(func() {})
 }
 
@@ -294,12 +297,20 @@ func (n network) Bindings(_ context.Context, via lookup.Path, _ []byte) ([]byte,
 	return f.offer, err
 }
 
-func (n network) Prefixes(_ context.Context, via lookup.Path, _ netip.AddrPort) ([]netip.Prefix, error) {
+// Prefixes takes as long to fail as a real call. Only the first SIG of a remote with deadSIGs answers.
+func (n network) Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort, limit int) ([]netip.Prefix, error) {
 	f, err := n.reach(via)
-	if f.silent {
-		err = errSilent
+	switch {
+	case f.silent || err != nil || f.deadSIGs && gateway.Port() > 1:
+		select {
+		case <-ctx.Done():
+		case <-time.After(10 * time.Second):
+		}
+		return nil, errSilent
+	case len(f.claims) > limit:
+		return nil, pki.ReasonLimit
 	}
-	return slices.Clone(f.claims), err
+	return slices.Clone(f.claims), nil
 }
 
 type speaker struct{ *rig }
@@ -314,7 +325,7 @@ func (s speaker) Originates(p netip.Prefix) (yes bool) {
 }
 
 func (s speaker) Candidates(ranges []netip.Prefix) (found map[netip.Prefix]string) {
-	s.locked(func() { found = maps.Clone(s.inBGP) })
+	s.locked(func() { found, s.passes = maps.Clone(s.inBGP), s.passes+1 })
 	maps.DeleteFunc(found, func(p netip.Prefix, _ string) bool { return !prefixes.Within(ranges, p) })
 	return found
 }

@@ -111,24 +111,6 @@ func (b *Bridge) atSIG(x *crossing, region []netip.Prefix, now time.Time) Reason
 	return ""
 }
 
-// noteStalls finds the remotes that answer us, but not the SIG's probes. The caller holds the mutex.
-func (b *Bridge) noteStalls(now time.Time) {
-	waiting, served := map[addr.IA]bool{}, map[addr.IA]bool{}
-	for _, x := range b.crossings {
-		waiting[x.remote] = waiting[x.remote] || x.hindrance == reasonNotRouted
-		served[x.remote] = served[x.remote] || x.hindrance == ""
-	}
-	for _, r := range b.remotes {
-		switch {
-		case served[r.ia] || !waiting[r.ia]:
-			r.routed = now
-		case now.Sub(r.routed) > stallTime && now.After(r.stalledUntil):
-			r.stalledUntil = now.Add(stallPenalty)
-			r.log.Warn("the SIG routes nothing to this remote, so other holders go first", "reason", reasonNotRouted)
-		}
-	}
-}
-
 // changes is what the speaker lacks, and what it should not have.
 type changes struct {
 	announce []Route

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"crypto/sha256"
 	"net/netip"
 	"slices"
 	"strings"
@@ -11,8 +12,11 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
 	"github.com/isthmus-gw/isthmus/bridge/internal/bindtest"
+	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/rpki/object"
+	"github.com/isthmus-gw/isthmus/rpki/repo"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 )
 
@@ -60,7 +64,7 @@ func TestARouteGoesInTimeAndReturns(t *testing.T) {
 				r.wait(c.within)
 				r.want(alpha, alphaNet, c.state, reason)
 				c.lose(r, false)
-				r.wait(3 * time.Second)
+				r.wait(prefixesTimeout + 3*time.Second)
 				r.want(alpha, alphaNet, StateAnnounced, "")
 			})
 		})
@@ -92,6 +96,10 @@ func TestTheClockEndsBindingsAndAttestations(t *testing.T) {
 func TestNothingFlapsThatNeedNot(t *testing.T) {
 	for name, disturb := range map[string]func(*rig){
 		"one of two paths fails": func(r *rig) { r.change(func() { r.dead = lookup.Interface{IA: home, ID: 1} }) },
+		"one of two paths fails, and a second SIG is dead": func(r *rig) {
+			r.change(func() { r.fars[alpha].sigs, r.fars[alpha].deadSIGs = 2, true })
+			r.change(func() { r.dead = lookup.Interface{IA: home, ID: 1} })
+		},
 		"the bindings RPC fails": func(r *rig) { r.change(func() { r.fars[alpha].stock = true }) },
 		"the offer is garbage":   func(r *rig) { r.change(func() { r.fars[alpha].offer = []byte{0x30, 0x80} }) },
 		"a reload":               func(r *rig) { r.reconfigure(func(c *Config) { c.Remotes[0].Description = "new" }) },
@@ -143,15 +151,30 @@ func TestTwoHoldersOfOnePrefix(t *testing.T) {
 		r.want(beta, alphaNet, StateAnnounced, "")
 		r.wantPolicy("accept beta home " + alphaNet)
 		r.change(func() { r.fars[alpha].silent = false })
+		r.wait(prefixesTimeout)
 		r.want(alpha, alphaNet, StateAnnounced, "")
 
 		// It answers us, but no packet gets through.
 		r.change(func() { r.fars[alpha].unprobed = true })
 		r.wait(stallTime)
 		r.want(beta, alphaNet, StateAnnounced, "")
-		r.change(func() { r.fars[alpha].unprobed = false })
-		r.wait(stallPenalty)
+		r.takeEvents()
+		r.wait(time.Hour)
+		if tries := strings.Count(strings.Join(r.takeEvents(), ""), "withdraw"); tries != 2 {
+			t.Errorf("it was tried %d times in an hour", tries)
+		}
+		r.locked(func() { r.fars[alpha].unprobed = false })
+		must(r.Drain(alpha, false))
+		r.change(func() {})
 		r.want(alpha, alphaNet, StateAnnounced, "")
+
+		// Nor does it help to drop the claim now and then.
+		r.locked(func() { r.fars[alpha].unprobed = true })
+		for range 4 {
+			r.claims(alpha)
+			r.claims(alpha, alphaNet)
+		}
+		r.want(beta, alphaNet, StateAnnounced, "")
 	})
 }
 
@@ -169,8 +192,15 @@ func TestMoreSpecificsOfOthersAreCutOut(t *testing.T) {
 		r.change(func() { r.fars[beta].silent = true })
 		r.wait(holdTime)
 		r.wantPolicy("accept alpha home " + high)
-		r.change(func() { r.fars[beta].silent, r.fars[beta].claims = false, nil })
-		r.wantEvents("policy", "announce "+low, "withdraw "+low, "policy", "policy")
+		r.wantEvents("policy", "announce "+low, "withdraw "+low, "policy")
+		r.restart()
+		r.wantPolicy("accept alpha home " + high)
+		r.change(func() { r.fars[beta].silent, r.fars[beta].claims = false, []netip.Prefix{{}} })
+		r.want(beta, low, StateStandby, reasonBadPrefixList)
+		r.wantPolicy("accept alpha home " + high)
+		r.takeEvents()
+		r.claims(beta)
+		r.wantEvents("policy")
 
 		r.claims(beta, low, high)
 		r.want(alpha, alphaNet, StateStandby, reasonShadowed)
@@ -327,5 +357,32 @@ func TestTheSIGIsNotOverfilled(t *testing.T) {
 		r.want(last-1, "10.15.0.0/16", StateAnnounced, "")
 		r.want(last, "10.16.0.0/16", StateStandby, reasonSIGFull)
 		r.wantAlert("sig-full")
+		r.locked(func() { r.passes = 0 })
+		r.wait(10 * DefaultInterval)
+		r.locked(func() {
+			if r.passes != int(10*DefaultInterval/tickInterval) {
+				t.Errorf("with nothing new, there were %d passes", r.passes)
+			}
+		})
+	})
+}
+
+func TestARestartWaitsForTheRepositoriesBehindAChecklist(t *testing.T) {
+	play(t, func(r *rig) {
+		lab, statement := must(rpkilab.New(rpkilab.Config{Dir: r.t.TempDir(), Now: time.Now()})), must(r.world.Statement(alpha, alphaASN).Marshal())
+		content := object.Checklist{Resources: object.NewResources([]rpki.ASN{alphaASN}, nil), Files: []object.File{{Hash: sha256.Sum256(statement)}}}
+		checklist := must(object.ParseSigned(must(lab.CA.IssueChecklist(content, lab.Validity))))
+		result := must((&repo.Validator{Source: repo.Dir(lab.RepoDir), TALs: []*object.TAL{lab.TAL}}).Run(r.t.Context(), time.Now()))
+		r.locked(func() { r.repositories = result })
+		r.offers(alpha, r.world.Prove(must(binding.WithChecklist(statement, checklist))))
+		r.claims(alpha, alphaNet)
+		r.stop()
+		r.repositories, r.validating, r.fars[alpha].stock = nil, true, true
+		r.takeEvents()
+
+		r.crash()
+		r.wait(repositoriesWait / 2)
+		r.change(func() { r.repositories, r.validating = result, false })
+		r.wantEvents("announce " + alphaNet)
 	})
 }

@@ -10,6 +10,7 @@ import (
 	"go4.org/netipx"
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
+	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
 )
 
 // Status is a bridge at one moment. Its strings are safe to print.
@@ -96,8 +97,8 @@ func (b *Bridge) Status() Status {
 	}
 	if b.sig != nil {
 		state := b.sig.State()
-		s.SIG = &SIGStatus{state.Down == nil, describe(state.Down), describe(state.Failure), state.Reloads, state.Failures}
-		s.Drift.Policy, s.Drift.Stray, s.Drift.Repairs = state.Behind, b.stray(state.Routed), s.Drift.Repairs+state.Repairs
+		s.SIG = &SIGStatus{state.Down == nil, describe(state.Down), describe(cmp.Or(b.policyErr, state.Failure)), state.Reloads, state.Failures}
+		s.Drift.Policy, s.Drift.Stray, s.Drift.Repairs = state.Behind || b.policyErr != nil, b.stray(state.Routed), s.Drift.Repairs+state.Repairs
 	}
 	s.Alerts = b.alerts(s)
 	return s
@@ -115,7 +116,7 @@ func (r *remote) status(now time.Time) RemoteStatus {
 	return RemoteStatus{
 		IA: r.ia, Description: r.config.Description, Priority: r.config.Priority, Drained: r.Drained, Reason: r.absent,
 		Error: describe(r.lastError()), OfferError: describe(r.offerErr), Answered: r.answered,
-		Stalled: now.Before(r.stalledUntil), Claims: map[State]int{},
+		Stalled: now.Before(r.stall.until), Claims: map[State]int{},
 	}
 }
 
@@ -169,5 +170,5 @@ type Policy struct {
 func (b *Bridge) Policy() Policy {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return Policy(b.policy)
+	return Policy(*cmp.Or(b.policy, new(sig.Files)))
 }

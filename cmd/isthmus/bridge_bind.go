@@ -74,6 +74,9 @@ func newBridgeBindCommand() *cobra.Command {
 	flags.Uint64Var(&f.statement.Serial, "serial", 0, "a `NUMBER` above that of every earlier binding (default: the Unix time)")
 	flags.Func("asn", "the BGP `AS`", func(s string) (err error) {
 		f.statement.ASN, err = rpki.ParseASN(strings.TrimSpace(s))
+		if err == nil && f.statement.ASN == 0 {
+			return errors.New("AS0 is reserved")
+		}
 		return err
 	})
 	flags.Func("prefix", "limit the binding to `PREFIX` and all within it; repeat it, or separate several by commas", f.addLimits)
@@ -84,7 +87,11 @@ func newBridgeBindCommand() *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("router-key", "checklist", "ca-key")
 	cmd.MarkFlagsRequiredTogether("ca-cert", "ca-key", "ca-uri")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		result, err := f.bind(time.Now())
+		now := time.Now()
+		if !flags.Changed("serial") {
+			f.statement.Serial = uint64(now.Unix())
+		}
+		result, err := f.bind(now)
 		if reason := binding.ReasonOf(err); reason != "" && reason != binding.ReasonMalformed {
 			return judgedBad(err)
 		} else if err != nil {
@@ -184,13 +191,17 @@ func (f *bindFlags) makeStatement(site scionSite, now time.Time) (_ []byte, err 
 	case !base.ID.IsBase() || base.ID.ISD != s.IA.ISD():
 		return nil, fmt.Errorf("%s is not a base TRC of ISD %d", base.ID, s.IA.ISD())
 	}
-	s.Base, s.BaseHash, s.Serial = base.ID.Base, base.Digest(), cmp.Or(s.Serial, uint64(now.Unix()))
+	s.Base, s.BaseHash = base.ID.Base, base.Digest()
+	begin := now
 	s.Validity = pki.Validity{NotBefore: now.Add(-backdating), NotAfter: f.validity.notAfter.at}
 	if f.validity.notBefore.isSet() {
-		s.Validity.NotBefore, now = f.validity.notBefore.at, f.validity.notBefore.at
+		s.Validity.NotBefore, begin = f.validity.notBefore.at, f.validity.notBefore.at
 	}
 	if !f.validity.notAfter.isSet() {
-		s.Validity.NotAfter = now.Add(cmp.Or(f.validity.length, binding.DefaultValidity))
+		s.Validity.NotAfter = begin.Add(cmp.Or(f.validity.length, binding.DefaultValidity))
+	}
+	if end := s.Validity.NotAfter; !end.After(now) || !end.After(begin) {
+		return nil, fmt.Errorf("the binding would end at %s, before it could count; see --not-before and --not-after", moment(end))
 	}
 	return s.Marshal()
 }

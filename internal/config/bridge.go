@@ -14,15 +14,22 @@ import (
 	"github.com/isthmus-gw/isthmus/scion/pki"
 )
 
+const usualLocalPref, backupLocalPref = 100, 90
+
 // readBridge returns the [bridge] section, or nil if there is none. The rest of c must have been read.
 func readBridge(root *section, c *Config) *bridge.Config {
 	s, observing := root.section("bridge"), c.BGP != nil && c.BGP.Observe
+	// The gateway's best route is the only one that it passes on, and one from SCION goes to few.
+	transit, preference := transitNeighbor(c.BGP), uint32(usualLocalPref)
+	if transit.IsValid() {
+		preference = backupLocalPref
+	}
 	b := &bridge.Config{
 		Observe:   one(s, "observe", observing, boolean),
 		Bindings:  distinct(s, "bindings", s.file),
 		Advertise: distinct(s, "advertise", prefix),
 		NextHops:  distinct(s, "next_hop", nextHop),
-		LocalPref: one(s, "local_pref", 100, number[uint32](1, math.MaxUint32)),
+		LocalPref: one(s, "local_pref", preference, number[uint32](1, math.MaxUint32)),
 		Interval:  one(s, "interval", bridge.DefaultInterval, duration(100*time.Millisecond, bridge.MaxInterval)),
 		SIG:       readSIG(s),
 		Remotes:   readRemotes(s),
@@ -54,7 +61,23 @@ func readBridge(root *section, c *Config) *bridge.Config {
 			root.warn("bridge", "no neighbour has bridge = true, so none gets the routes from SCION")
 		}
 	}
+	if transit.IsValid() && b.LocalPref >= usualLocalPref {
+		s.warn("local_pref", fmt.Sprintf("lets a route from SCION beat a BGP route, and %s, which has no bridge = true, then gets neither", transit))
+	}
 	return b
+}
+
+// transitNeighbor returns an embedded neighbour that gets others' routes from us, but none from SCION.
+func transitNeighbor(b *BGP) netip.Addr {
+	if b == nil {
+		return netip.Addr{}
+	}
+	for _, n := range b.Neighbors {
+		if !n.Bridge && !n.Inside.InLine && (n.Export.All || len(n.Export.Ranges) > 0) {
+			return n.Address.Addr()
+		}
+	}
+	return netip.Addr{}
 }
 
 func readSIG(parent *section) *bridge.SIG {

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/scionproto/scion/pkg/addr"
 	"go.etcd.io/bbolt"
@@ -30,7 +31,7 @@ func (g *Gateway) openBridge(db *state.DB) error {
 	if err := checkRemotes(c, ia); err != nil {
 		return err
 	}
-	settings, _ := bridge.Load(*c) // the bridge logs each failure, and raises an alert
+	settings := bridge.Load(*c) // the bridge logs each failure, and raises an alert
 	env := bridge.Environment{IA: ia, SCION: func() bridge.SCION { return g.scion.service() }, RPKI: g.bridgeData, Log: throttled(g.log)}
 	if g.bgp != nil {
 		env.Router = bridgeRouter{g.bgp, uint32(g.config.ASN), g.config.OA.TypeCode}
@@ -50,6 +51,7 @@ func (g *Gateway) bridgeData() bridge.RPKI {
 	r := bridge.RPKI{Table: data.table, Starting: data.phase == api.PhaseStarting}
 	if g.sispi != nil {
 		r.Repositories = g.sispi.State().Result
+		r.Validating = r.Repositories == nil
 	}
 	return r
 }
@@ -84,14 +86,6 @@ func checkRemotes(c *bridge.Config, local addr.IA) error {
 	return nil
 }
 
-func loadBridge(c *bridge.Config, local addr.IA) (*bridge.Settings, error) {
-	settings, err := bridge.Load(*c)
-	if err != nil {
-		return nil, fmt.Errorf("bridge: %w", err)
-	}
-	return settings, checkRemotes(c, local)
-}
-
 func checkBridge(c *config.Config) (warnings []string, _ error) {
 	dir, err := topology.Load(c.SCION.Dir)
 	if err != nil {
@@ -100,18 +94,21 @@ func checkBridge(c *config.Config) (warnings []string, _ error) {
 	if len(c.Bridge.Remotes) > 0 && len(dir.Gateways) == 0 {
 		warnings = append(warnings, "bridge: topology.json has no entry under sigs, so no remote can find our SIG")
 	}
-	_, err = loadBridge(c.Bridge, dir.IA)
-	return warnings, err
+	settings := bridge.Load(*c.Bridge)
+	return warnings, errors.Join(settings.OwnFailures, settings.RemoteFailures, checkRemotes(c.Bridge, dir.IA))
 }
 
+// prepare lets no remote's file hold up a reload.
 func (b *bridgeSide) prepare(c *bridge.Config, local addr.IA) (step, error) {
-	settings, err := loadBridge(c, local)
+	settings := bridge.Load(*c)
 	return step{apply: func(done *api.Reloaded) {
 		if b.Reconfigure(settings); !reflect.DeepEqual(b.config, c) {
 			note(done, "%s changed", "[bridge]")
 		}
-		b.config = c
-	}}, err
+		if b.config = c; settings.RemoteFailures != nil {
+			done.Warnings = append(done.Warnings, strings.Split(settings.RemoteFailures.Error(), "\n")...)
+		}
+	}}, errors.Join(settings.OwnFailures, checkRemotes(c, local))
 }
 
 func (b *bridgeSide) addStatus(to *api.Status) {
@@ -151,6 +148,9 @@ func needsBridge[Request, Response any](g *Gateway, serve func(*bridgeSide, Requ
 
 func (b *bridgeSide) claims(q api.ClaimsRequest) (api.ClaimList, error) {
 	s := b.Status()
+	if q.IA != 0 && q.IA != s.IA && !slices.ContainsFunc(s.Remotes, func(r bridge.RemoteStatus) bool { return r.IA == q.IA }) {
+		return api.ClaimList{}, api.Refusal(fmt.Errorf("%s is %w", q.IA, bridge.ErrUnknownRemote))
+	}
 	return api.ClaimList{
 		Observe: s.Observe,
 		Claims: slices.DeleteFunc(b.Claims(q.Prefix), func(c bridge.Claim) bool {

@@ -50,7 +50,7 @@ func expect[T any](t *testing.T, what string, got, want T) {
 // Each part reads its own, on a clock that is set to a minute after the files were written.
 func TestStateOfVersion010Opens(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		time.Sleep(time.Until(time.Date(2026, 12, 25, 4, 11, 30, 0, time.UTC)))
+		time.Sleep(time.Until(time.Date(2026, 12, 25, 4, 54, 30, 0, time.UTC)))
 		dir := t.TempDir()
 		content := value(io.ReadAll(value(gzip.NewReader(bytes.NewReader(value(os.ReadFile(fixture + "isthmus.db.gz")))))))
 		expect(t, "writing the copy", os.WriteFile(filepath.Join(dir, "isthmus.db"), content, 0o600), nil)
@@ -64,7 +64,7 @@ func TestStateOfVersion010Opens(t *testing.T) {
 				{Prefix: netip.MustParsePrefix("203.0.113.0/25"), Origin: 64496}: time.Date(2026, 12, 25, 4, 0, 0, 0, time.UTC),
 			},
 			Departed: map[rpki.VRP]time.Time{
-				{Prefix: netip.MustParsePrefix("2001:db8:2::/48"), MaxLength: 48, ASN: 64498}: time.Date(2026, 12, 25, 4, 9, 40, 424467121, time.UTC),
+				{Prefix: netip.MustParsePrefix("2001:db8:2::/48"), MaxLength: 48, ASN: 64498}: time.Date(2026, 12, 25, 4, 52, 22, 498772061, time.UTC),
 			},
 		})
 		expect(t, "lending", db.Lend(func(bolt *bbolt.DB) error {
@@ -73,7 +73,7 @@ func TestStateOfVersion010Opens(t *testing.T) {
 		}), nil)
 
 		// The feed is not run, so it dials nobody.
-		f := value(feed.New(feed.Config{Caches: []feed.Cache{{Address: "127.0.0.1:38449"}}, SnapshotPath: fixture + "rpki.snapshot"}))
+		f := value(feed.New(feed.Config{Caches: []feed.Cache{{Address: "127.0.0.1:45909"}}, SnapshotPath: fixture + "rpki.snapshot"}))
 		expect(t, "the snapshot", f.Status().Sources[0].Counts, rpki.Counts{IPv4VRPs: 2, IPv6VRPs: 2, RouterKeys: 1, ASPAs: 1})
 	})
 }
@@ -102,12 +102,12 @@ type onlyTrust struct {
 func (s onlyTrust) Trust() *trust.Store { return s.store }
 
 func checkBridge(t *testing.T, db *bbolt.DB, store *trust.Store) {
-	settings := value(bridge.Load(bridge.Config{Remotes: []bridge.Remote{{IA: drained}, {IA: site}}}))
+	settings := bridge.Load(bridge.Config{Remotes: []bridge.Remote{{IA: drained}, {IA: site}}})
 	s := value(bridge.New(settings, bridge.Environment{
 		IA: local, DB: db, Log: slog.New(slog.DiscardHandler), SCION: func() bridge.SCION { return onlyTrust{store: store} },
 	})).Status()
 	expect(t, "drained", []bool{s.Remotes[0].Drained, s.Remotes[1].Drained}, []bool{true, false})
-	if len(s.Bindings) != 1 || s.Bindings[0].IA != site || s.Bindings[0].ASN != 64498 || s.Bindings[0].Serial != 1798171776 {
+	if len(s.Bindings) != 1 || s.Bindings[0].IA != site || s.Bindings[0].ASN != 64498 || s.Bindings[0].Serial != 1798174338 {
 		t.Errorf("the bindings are %+v", s.Bindings)
 	}
 }

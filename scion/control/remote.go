@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"time"
 
+	"connectrpc.com/connect"
 	discoverypb "github.com/scionproto/scion/pkg/proto/discovery"
 	"github.com/scionproto/scion/pkg/proto/discovery/v1/discoveryconnect"
 	gatewaypb "github.com/scionproto/scion/pkg/proto/gateway"
@@ -46,9 +47,9 @@ func (s *Service) Bindings(ctx context.Context, via lookup.Path, known []byte) (
 // Gateways asks it for the control addresses of its SCION IP gateways.
 func (s *Service) Gateways(ctx context.Context, via lookup.Path) (addresses []netip.AddrPort, _ error) {
 	response, err := call[discoverypb.GatewaysResponse](ctx, s.via(via), discoveryconnect.DiscoveryServiceGatewaysProcedure,
-		new(discoverypb.GatewaysRequest), maxResponse)
+		new(discoverypb.GatewaysRequest), maxGatewaysResponse)
 	if err != nil {
-		return nil, err
+		return nil, namingLimit(err)
 	}
 	for _, g := range response.GetGateways() {
 		at, err := netip.ParseAddrPort(g.GetControlAddress())
@@ -61,12 +62,15 @@ func (s *Service) Gateways(ctx context.Context, via lookup.Path) (addresses []ne
 }
 
 // Prefixes asks one of those gateways what it advertises to us (SGRP). An entry that is no prefix comes
-// as the zero Prefix.
-func (s *Service) Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort) ([]netip.Prefix, error) {
+// as the zero Prefix. An answer with more than limit entries is a [pki.ReasonLimit].
+func (s *Service) Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort, limit int) ([]netip.Prefix, error) {
 	response, err := call[gatewaypb.PrefixesResponse](ctx, s.at(endOf(via).At(gateway)), gatewayconnect.IPPrefixesServicePrefixesProcedure,
-		new(gatewaypb.PrefixesRequest), maxResponse)
+		new(gatewaypb.PrefixesRequest), (limit+1)*maxPrefixEntry)
 	if err != nil {
-		return nil, err
+		return nil, namingLimit(err)
+	}
+	if n := len(response.GetPrefixes()); n > limit {
+		return nil, fmt.Errorf("%w: the answer has %d prefixes", pki.ReasonLimit, n)
 	}
 	prefixes := make([]netip.Prefix, len(response.GetPrefixes()))
 	for i, p := range response.GetPrefixes() {
@@ -75,6 +79,14 @@ func (s *Service) Prefixes(ctx context.Context, via lookup.Path, gateway netip.A
 		}
 	}
 	return prefixes, nil
+}
+
+// namingLimit tells an answer that we refused for its size from a server that is busy.
+func namingLimit(err error) error {
+	if connect.CodeOf(err) == connect.CodeResourceExhausted && !connect.IsWireError(err) {
+		return fmt.Errorf("%w: the answer is too long", pki.ReasonLimit)
+	}
+	return err
 }
 
 // Signer returns what signs for this AS at the given time.

@@ -7,8 +7,10 @@ const (
 	MaxRemoteSIGs = 256
 	// prefixesPerLine keeps a line far below the 64 KiB at which the reference gives up.
 	prefixesPerLine = 128
-	maxPage         = 64 << 20 // bytes of a file or a status page
-	maxOutput       = 512      // bytes of the reload command's output that are shown
+	// maxEntries keeps a policy within maxPage. Each advertised prefix counts once for each remote.
+	maxEntries = 1_000_000
+	maxPage    = 64 << 20 // bytes of a file or a status page
+	maxOutput  = 512      // bytes of the reload command's output that are shown
 
 	// The SIG is asked for its routes every pollInterval, and is down after downAfter without an answer.
 	pollInterval = time.Second

@@ -25,6 +25,18 @@ type Policy struct {
 	Audience  []addr.IA
 }
 
+// Check refuses a policy that is too large to be written, or to be read back.
+func (p Policy) Check() error {
+	entries := len(p.Advertise) * len(p.Audience)
+	for _, list := range p.Accept {
+		entries += len(list)
+	}
+	if entries > maxEntries {
+		return fmt.Errorf("the new one would list %d prefixes, and the limit is %d", entries, maxEntries)
+	}
+	return nil
+}
+
 // Files is a policy as the SIG reads it.
 type Files struct{ Routing, Traffic string }
 

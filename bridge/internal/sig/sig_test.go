@@ -62,6 +62,15 @@ func TestLongListsAreSplitAndReadBack(t *testing.T) {
 	}
 }
 
+func TestAPolicyThatCouldNotBeReadBackIsRefused(t *testing.T) {
+	p := Policy{Advertise: make([]netip.Prefix, 1000), Audience: make([]addr.IA, 1000)}
+	within := p.Check()
+	p.Accept = map[addr.IA][]netip.Prefix{remote: {{}}}
+	if within != nil || p.Check() == nil {
+		t.Errorf("at the limit: %v; past it: %v", within, p.Check())
+	}
+}
+
 func FuzzAccepted(f *testing.F) {
 	f.Add(accepting("10.0.0.0/8", "2001:db8::/32").Routing + "advertise    1-1  0-0 10.0.0.0/8\n")
 	f.Fuzz(func(t *testing.T, shown string) {
