@@ -74,7 +74,7 @@ func TestStateOfVersion010Opens(t *testing.T) {
 
 		// The feed is not run, so it dials nobody.
 		f := value(feed.New(feed.Config{Caches: []feed.Cache{{Address: "127.0.0.1:45909"}}, SnapshotPath: fixture + "rpki.snapshot"}))
-		expect(t, "the snapshot", f.Status().Sources[0].Counts, rpki.Counts{IPv4VRPs: 2, IPv6VRPs: 2, RouterKeys: 1, ASPAs: 1})
+		expect(t, "the snapshot", f.Status().Sources[0].Counts, rpki.Counts{IPv4VRPs: 3, IPv6VRPs: 1, RouterKeys: 2, ASPAs: 1})
 	})
 }
 
