@@ -29,7 +29,7 @@ func (b *bench) coldRow() ([]Figure, error) {
 
 func (b *bench) embeddedRow() ([]Figure, error) {
 	t := b.full()
-	u, err := medians(1, b.carry(embedded, t, 1), b.carry(plainGoBGP, t.unvalidated(), 1))
+	u, err := medians(b.Runs, b.carry(embedded, t, 1), b.carry(plainGoBGP, t.unvalidated(), 1))
 	if err != nil {
 		return nil, err
 	}
