@@ -15,6 +15,13 @@ func (o *Originator) SetPrefixes(prefixes []netip.Prefix, now time.Time) (added 
 	return added, removed
 }
 
+// SetObserve replaces the config's Observe.
+func (o *Originator) SetObserve(observe bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.config.Observe, o.dirty = observe, true
+}
+
 func (o *Originator) configure(prefixes []netip.Prefix, now time.Time) (added []Change, removed []netip.Prefix) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

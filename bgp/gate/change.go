@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/netip"
 	"reflect"
+	"slices"
 
 	"github.com/isthmus-gw/isthmus/bgp/internal/wire"
 )
@@ -65,6 +66,9 @@ func (g *Gate) Prepare(ctx context.Context, neighbors []Neighbor) (_ *Change, er
 // sameSession reports whether all that differs can change while a session lasts.
 func sameSession(a, b Neighbor) bool {
 	a.Import, a.Export, a.Attest, a.PrefixLimit, a.ConnectRetry = b.Import, b.Export, b.Attest, b.PrefixLimit, b.ConnectRetry
+	for _, n := range []*Neighbor{&a, &b} {
+		n.NextHops = slices.SortedFunc(slices.Values(n.NextHops), netip.Addr.Compare)
+	}
 	return reflect.DeepEqual(a, b)
 }
 
@@ -97,6 +101,7 @@ func (c *Change) Apply() (e Effects) {
 			e.Removed = append(e.Removed, address)
 		}
 	}
+	var refilters []*flow
 	for i, n := range c.neighbors {
 		address := n.Address.Addr()
 		switch old := wasAt[address]; {
@@ -106,8 +111,12 @@ func (c *Change) Apply() (e Effects) {
 			old.retire(wire.Reconfigured())
 			e.Reset = append(e.Reset, address)
 		default:
-			n.update(c.configs[i], &e)
+			refilters = append(refilters, n.update(c.configs[i], &e)...)
 		}
+	}
+	// Only now, or what one neighbour's new filter lets in could leave by another's old one.
+	for _, f := range refilters {
+		f.requests.add(scope{refilter: true})
 	}
 	g.tidy(before)
 	if g.isClosed() {
@@ -168,8 +177,8 @@ func (n *neighbor) retire(cause *wire.Notification) {
 	}
 }
 
-// update takes up the settings that sameSession leaves out.
-func (n *neighbor) update(c Neighbor, e *Effects) {
+// update takes up the settings that sameSession leaves out, and returns the flows whose routes must follow.
+func (n *neighbor) update(c Neighbor, e *Effects) (refilters []*flow) {
 	limit := cmp.Or(c.PrefixLimit, DefaultPrefixLimit)
 	n.mu.Lock()
 	retry := n.connectRetry != c.ConnectRetry
@@ -189,11 +198,12 @@ func (n *neighbor) update(c Neighbor, e *Effects) {
 	for _, s := range n.connected() {
 		for d, f := range s.flows {
 			if refilter[d] {
-				f.requests.add(scope{refilter: true})
+				refilters = append(refilters, f)
 			}
 		}
 	}
 	if refilter[Inward] || refilter[Outward] || retry || limit != oldLimit {
 		e.Updated = append(e.Updated, n.Address.Addr())
 	}
+	return refilters
 }

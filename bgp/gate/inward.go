@@ -62,6 +62,9 @@ func (p inward) admit(prefix netip.Prefix, set *attrSet) Reason {
 }
 
 func (p inward) rewrite(_ wire.Family, set *attrSet, e edit) (wire.NextHop, wire.Attrs) {
+	if p.Inside.InLine {
+		e.Tag &^= Inert
+	}
 	attrs := withTag(set.attrs(), p.gate.ASN, e.Tag)
 	if p.external {
 		attrs = withStateTag(withoutBridgeTag(attrs, p.gate.ASN), p.gate.ASN, e.OriginState)

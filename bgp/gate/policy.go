@@ -41,6 +41,10 @@ func (t treatment) edit(set *attrSet, code wire.Code) edit {
 // TagFunction is the middle part of the large communities that carry verdicts.
 const TagFunction = 1001
 
+// Inert, added to a tag, has the embedded speaker give it no preference, and take this mark off. As the tag
+// then differs, a change of mind sends just the routes that it bears on. A router in line gets the plain tag.
+const Inert = 0x80
+
 // StateFunction is that of the ones that carry an origin state, by RFC 8097's number, over an external
 // inside leg. A router must drop that RFC's own community there.
 const StateFunction = 1003

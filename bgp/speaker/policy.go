@@ -3,6 +3,7 @@ package speaker
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/osrg/gobgp/v4/api"
 
@@ -25,19 +26,27 @@ func (c Config) rules() (rules []rule) {
 		if preference >= defaultLocalPref { // a bonus must not promote an internal router's backup, or demote its favourite
 			r.onlyAt = &api.LocalPrefEq{Value: defaultLocalPref}
 		}
-		rules = append(rules, r)
+		inert := community(gate.TagFunction, tag|gate.Inert)
+		rules = append(rules, r,
+			rule{community: inert, actions: &api.Actions{LargeCommunity: add(strings.Trim(r.community, "^$"))}},
+			rule{community: inert, actions: &api.Actions{LargeCommunity: remove(inert)}})
 	}
 	if !c.OriginStates {
 		return rules
 	}
 	for state, name := range map[gate.OriginState]string{gate.OriginValid: "valid", gate.OriginNotFound: "not-found", gate.OriginInvalid: "invalid"} {
 		carrier := community(gate.StateFunction, uint8(state-gate.OriginValid))
-		rules = append(rules, rule{community: carrier, actions: &api.Actions{
-			ExtCommunity:   &api.CommunityAction{Type: api.CommunityAction_TYPE_ADD, Communities: []string{name}},
-			LargeCommunity: &api.CommunityAction{Type: api.CommunityAction_TYPE_REMOVE, Communities: []string{carrier}},
-		}})
+		rules = append(rules, rule{community: carrier, actions: &api.Actions{ExtCommunity: add(name), LargeCommunity: remove(carrier)}})
 	}
 	return rules
+}
+
+func add(community string) *api.CommunityAction {
+	return &api.CommunityAction{Type: api.CommunityAction_TYPE_ADD, Communities: []string{community}}
+}
+
+func remove(pattern string) *api.CommunityAction {
+	return &api.CommunityAction{Type: api.CommunityAction_TYPE_REMOVE, Communities: []string{pattern}}
 }
 
 func (s *Speaker) installPolicy(ctx context.Context) error {

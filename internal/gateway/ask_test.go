@@ -149,7 +149,9 @@ func hasLine(lines []string, parts ...string) bool {
 
 func (s *site) expectNoFlap() {
 	s.Helper()
-	for _, n := range s.status().Neighbors {
+	// The gate notes a session just after the neighbour has learnt of it.
+	opening := func(n api.NeighborStatus) bool { return n.State == api.SessionOpening }
+	for _, n := range s.expectStatus(func(st api.Status) bool { return !slices.ContainsFunc(st.Neighbors, opening) }).Neighbors {
 		if n.State != api.SessionEstablished || n.Flaps != 0 {
 			s.Errorf("%s is %s after %d flaps: %s", n.Address, n.State, n.Flaps, n.LastError)
 		}

@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"log/slog"
+	"maps"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -58,17 +59,18 @@ func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, now
 }
 
 func speakerConfig(c *config.Config, restarting bool, log *slog.Logger) speaker.Config {
-	s := speaker.Config{
+	return speaker.Config{
 		ASN: uint32(c.ASN), RouterID: c.RouterID, ClusterID: c.BGP.ClusterID,
-		LocalPref: map[uint8]uint32{}, OriginStates: c.BGP.TagROV, Restarting: restarting, Log: log,
+		LocalPref: preferences(c.BGP), OriginStates: c.BGP.TagROV, Restarting: restarting, Log: log,
 		Neighbors: speakerNeighbors(c.BGP),
 	}
-	for verdict, preference := range map[oa.Verdict]uint32{oa.Grace: c.BGP.GraceLocalPref, oa.Strong: c.BGP.StrongLocalPref} {
-		if preference != 0 && !c.BGP.Observe { // an observer must not move traffic
-			s.LocalPref[uint8(verdict)] = preference
-		}
-	}
-	return s
+}
+
+// preferences has the LOCAL_PREF for each tag that changes it.
+func preferences(c *config.BGP) map[uint8]uint32 {
+	byTag := map[uint8]uint32{uint8(oa.Grace): c.GraceLocalPref, uint8(oa.Strong): c.StrongLocalPref}
+	maps.DeleteFunc(byTag, func(_ uint8, preference uint32) bool { return preference == 0 })
+	return byTag
 }
 
 func speakerNeighbors(c *config.BGP) (embedded []speaker.Neighbor) {

@@ -16,13 +16,15 @@ import (
 
 // judge answers the gate's questions from RPKI and origin attestation.
 type judge struct {
-	verifier        *oa.Verifier
-	originator      *oa.Originator
-	journal         *oa.Journal
-	paths           *pathVerifier
-	now             func() time.Time
-	observe, tagROV bool
-	logs            *neighborLogs
+	verifier    *oa.Verifier
+	originator  *oa.Originator
+	journal     *oa.Journal
+	paths       *pathVerifier
+	now         func() time.Time
+	observe     atomic.Bool
+	tagROV      bool
+	preferences map[uint8]uint32
+	logs        *neighborLogs
 
 	// waiting is set while routes wait for RPKI data. failOpen lets them pass when there is none.
 	waiting, failOpen atomic.Bool
@@ -56,10 +58,11 @@ func newJudge(c *config.Config, keys oa.Keys, stored oa.Records, journal *oa.Jou
 			MinChange: c.OA.MinChange, RolloverWait: c.OA.RolloverWait, Journal: journal, Wake: wake, Log: log,
 		}, stored, wallClock()),
 		now:     wallClock,
-		journal: journal, paths: newPathVerifier(c.BGP), observe: c.BGP.Observe, tagROV: c.BGP.TagROV,
+		journal: journal, paths: newPathVerifier(c.BGP), tagROV: c.BGP.TagROV, preferences: preferences(c.BGP),
 		logs: &neighborLogs{plain: throttled(log), byAddress: map[netip.Addr]*slog.Logger{}},
 	}
 	j.waiting.Store(true)
+	j.observe.Store(c.BGP.Observe)
 	return j
 }
 
@@ -104,6 +107,9 @@ func (j *judge) Received(r gate.Route, was gate.Verdict) gate.Verdict {
 	if j.refusal(all) != "" {
 		v.Action = gate.Refuse
 	}
+	if j.observe.Load() && j.preferences[v.Tag] != 0 { // an observer must not move traffic
+		v.Tag |= gate.Inert
+	}
 	if j.tagROV {
 		v.OriginState = [...]gate.OriginState{
 			rpki.Valid: gate.OriginValid, rpki.NotFound: gate.OriginNotFound, rpki.Invalid: gate.OriginInvalid,
@@ -133,7 +139,7 @@ func (j *judge) report(r gate.Route, found oa.Judgement) {
 		say(slog.LevelInfo, "origin attests another state", found.Rule.String())
 	case verdict == oa.Grace:
 		say(slog.LevelWarn, "Invalid route accepted under grace", found.Rule.String())
-	case verdict == oa.Rejected && j.observe:
+	case verdict == oa.Rejected && j.observe.Load():
 		say(slog.LevelInfo, "route would be rejected", found.Rule.String())
 	case verdict == oa.Rejected:
 		say(slog.LevelInfo, "route rejected", found.Rule.String())

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"maps"
 	"net/netip"
 	"sync/atomic"
 
@@ -36,6 +37,7 @@ func newPathVerifier(c *config.BGP) *pathVerifier {
 // configure reports whether the routes that are already here may now get another answer.
 func (v *pathVerifier) configure(c *config.BGP) (changed bool) {
 	before, p := v.policy.Load(), &pathPolicy{from: map[netip.Addr]rpki.Path{}, drop: c.DropASPAInvalid && !c.Observe}
+	maps.Copy(p.from, before.from) // a neighbour that is being removed may still send a route
 	for _, n := range c.Neighbors {
 		p.from[n.Address.Addr()] = rpki.Path{Role: n.Role, Neighbor: rpki.ASN(n.ASN)}
 		was, known := before.from[n.Address.Addr()]
@@ -102,7 +104,7 @@ func findingOf(c gate.Class) finding {
 // refusal returns the reason code for which a route with this finding is dropped, or "".
 func (j *judge) refusal(f finding) string {
 	switch {
-	case f.Rule.Verdict() == oa.Rejected && !j.observe:
+	case f.Rule.Verdict() == oa.Rejected && !j.observe.Load():
 		return f.Rule.String()
 	case f.path == rpki.PathInvalid && j.paths.policy.Load().drop:
 		return reasonASPA

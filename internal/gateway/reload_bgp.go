@@ -26,17 +26,25 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 		b.checkSpeaker(inside.Abort(ctx))
 	}
 	return step{abort: abort, apply: func(done *api.Reloaded) {
-		// A new neighbour's first route must find its role, and its first End-of-RIB our prefixes.
-		if b.paths.configure(c.BGP) {
-			b.gate.RejudgeAll()
-			note(done, "%s verified again", "paths")
-		}
+		// All rules change before any route is made to move, or it could get by on half of each config.
+		// The judge's come first, for a new neighbour's first route.
+		paths, observe := b.paths.configure(c.BGP), b.observe.Swap(c.BGP.Observe) != c.BGP.Observe
+		b.originator.SetObserve(c.BGP.Observe)
 		b.originator.SetKeys(f.keys)
-		b.setOriginate(c.BGP.Originate, done)
-		b.apply()
-
 		effects := outside.Apply()
 		b.config.Store(c.BGP)
+
+		if paths || observe {
+			b.gate.RejudgeAll()
+		}
+		if observe {
+			note(done, "bgp.observe turned %s", map[bool]string{true: "on", false: "off"}[c.BGP.Observe])
+		} else if paths {
+			note(done, "%s verified again", "paths")
+		}
+		b.setOriginate(c.BGP.Originate, done)
+		b.apply()
+		// The speaker's new neighbours come last, so that their first End-of-RIB follows our prefixes.
 		b.checkSpeaker(inside.Apply(ctx, effects.Resend))
 		note(done, "neighbour %s added", effects.Added...)
 		note(done, "neighbour %s removed", effects.Removed...)

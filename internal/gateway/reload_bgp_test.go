@@ -256,9 +256,9 @@ func TestARefusedReloadUndoesWhatItPrepared(t *testing.T) {
 
 	r := s.inLine(inner.with(keys{"passive": ""}))
 	next := setup{rpki: sources, neighbors: []neighbor{up.with(keys{"export": `"none"`}), down.with(keys{"password": `"new"`}), other, r.neighbor}}
-	next.bgp = keys{"observe": "true"}
+	next.bgp = keys{"tag_rov": "true"}
 	s.configure(next)
-	s.expectRefusal("bgp.observe takes effect only at a restart")
+	s.expectRefusal("bgp.tag_rov takes effect only at a restart")
 
 	next.bgp = nil
 	s.configure(next)

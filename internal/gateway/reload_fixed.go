@@ -45,7 +45,6 @@ func fixedKeys(running, next *config.Config) (d differences) {
 	if a.BGP != nil && b.BGP != nil {
 		d.unless(slices.Equal(a.BGP.Listen, b.BGP.Listen), "bgp.listen")
 		d.unless(a.BGP.ClusterID == b.BGP.ClusterID || a.RouterID != b.RouterID, "bgp.cluster_id")
-		d.unless(a.BGP.Observe == b.BGP.Observe, "bgp.observe")
 		d.unless(a.BGP.TagROV == b.BGP.TagROV, "bgp.tag_rov")
 		d.unless(a.BGP.GraceLocalPref == b.BGP.GraceLocalPref, "bgp.grace_local_pref")
 		d.unless(a.BGP.StrongLocalPref == b.BGP.StrongLocalPref, "bgp.strong_local_pref")
@@ -61,7 +60,7 @@ func fixedPart(c *config.Config) *config.Config {
 	c.OA.Key, c.OA.NextKey, c.Warnings = "", "", nil
 	if c.BGP != nil {
 		c.BGP = new(*c.BGP)
-		c.BGP.Neighbors, c.BGP.Originate, c.BGP.DropASPAInvalid = nil, nil, false
+		c.BGP.Neighbors, c.BGP.Originate, c.BGP.DropASPAInvalid, c.BGP.Observe = nil, nil, false, false
 	}
 	if c.Bridge != nil {
 		c.Bridge = &bridge.Config{SIG: c.Bridge.SIG}

@@ -24,7 +24,7 @@ func (g *Gateway) Status() api.Status {
 		Neighbors: []api.NeighborStatus{}, ReloadError: *g.reloadError.Load(),
 	}
 	if b := g.bgp; b != nil {
-		s.Observe, s.OA, s.StateWriteErrors = b.observe, b.oaStatus(), b.writeErrors.Load()
+		s.Observe, s.OA, s.StateWriteErrors = b.observe.Load(), b.oaStatus(), b.writeErrors.Load()
 		s.Neighbors = b.neighborStatuses()
 	}
 	s.WaitingFor, s.Alerts = g.waitingFor(s), g.alerts(s)

@@ -91,9 +91,13 @@ func damaged(err error) error {
 }
 
 // verify finds damage now, before anything is written, rather than when a route needs the page.
-func verify(tx *bbolt.Tx, fileSize int64) (err error) {
-	if tx.Size() > fileSize {
-		return fmt.Errorf("it has %d of its %d bytes", fileSize, tx.Size())
+func verify(tx *bbolt.Tx) error {
+	info, err := os.Stat(tx.DB().Path()) // only now, as the lock's last holder may have let it grow
+	if err != nil {
+		return err
+	}
+	if tx.Size() > info.Size() {
+		return fmt.Errorf("it has %d of its %d bytes", info.Size(), tx.Size())
 	}
 	// Check runs on a goroutine of its own, where a memory fault would be fatal. This walk meets it first.
 	if err := tx.ForEach(func(_ []byte, b *bbolt.Bucket) error { return walk(b) }); err != nil {

@@ -2,6 +2,7 @@ package state
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"net/netip"
 	"os"
@@ -9,6 +10,9 @@ import (
 	"reflect"
 	"strings"
 	"testing"
+	"time"
+
+	"go.etcd.io/bbolt"
 
 	"github.com/isthmus-gw/isthmus/oa"
 )
@@ -79,5 +83,23 @@ func TestOnlyWhatACrashLeftHalfWrittenIsRemoved(t *testing.T) {
 		if _, err := os.Stat(filepath.Join(dir, name)); (err == nil) != want {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+// An earlier release locks only the file, and may write to it while its successor waits.
+func TestAFileThatGrowsDuringTheWaitIsNotDamaged(t *testing.T) {
+	dir := t.TempDir()
+	earlier, err := bbolt.Open(filepath.Join(dir, fileName), 0o600, nil)
+	check(t, err)
+	check(t, earlier.Update(writeFormat))
+	stopped := make(chan error, 1)
+	time.AfterFunc(100*time.Millisecond, func() {
+		err := earlier.Update(func(tx *bbolt.Tx) error { return tx.Bucket(metaBucket).Put([]byte("last"), make([]byte, 1<<18)) })
+		stopped <- errors.Join(err, earlier.Close())
+	})
+	_, err = read(dir)
+	check(t, <-stopped)
+	if err != nil && !strings.Contains(err.Error(), "another gateway") { // a slow disk may outlast the wait
+		t.Error(err)
 	}
 }

@@ -70,7 +70,7 @@ func (db *DB) open(path string) error {
 	if db.bolt, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait}); err != nil {
 		return damaged(err)
 	}
-	if err := db.bolt.View(func(tx *bbolt.Tx) error { return verify(tx, info.Size()) }); err != nil {
+	if err := db.bolt.View(verify); err != nil {
 		return damaged(err)
 	}
 	if err := db.bolt.View(checkFormat); !errors.Is(err, errNoFormat) {
