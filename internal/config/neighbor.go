@@ -194,6 +194,11 @@ func (n *Neighbor) checkNextHops(s *section, external bool, originate []netip.Pr
 		// Over iBGP, only our own prefixes need a next hop from us.
 		needed := external || n.NextHopSelf || slices.ContainsFunc(originate, func(p netip.Prefix) bool { return p.Addr().Is4() == family.is4 })
 		local := n.Address.Addr().Is4() == family.is4 && !n.Address.Addr().IsLoopback()
+		// next_hop_self holds for both families, so to name one replaces the router's good next hop in the other.
+		if n.Inside.InLine && !n.Inside.Router.Addr().IsLoopback() && n.NextHopSelf && exports && local && len(configured) == 0 {
+			s.warn("next_hop", fmt.Sprintf("has no %s address, so %s routes get the gateway's own, and their traffic misses the router; "+
+				"add the router's", family.name, family.name))
+		}
 		// In line, only the router knows which families there will be.
 		if !n.Inside.InLine && family.on && exports && needed && !local && len(configured) == 0 {
 			s.warn("next_hop", fmt.Sprintf("no usable %s next hop, so %s routes that need one from us are not announced to %s; "+

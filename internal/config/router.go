@@ -27,6 +27,9 @@ func (n *Neighbor) readRouter(neighbor *section, listen []netip.AddrPort) {
 	if s.has("password") && s.has("password_file") {
 		s.fail("password_file", "password is set too")
 	}
+	if n.Inside.Router.Addr().IsLoopback() && !s.has("password") && !s.has("password_file") {
+		s.warn("password", "not set, so any user of this host can pass for the router, and have routes announced and signed")
+	}
 	for _, key := range embeddedOnly {
 		if neighbor.has(key) {
 			neighbor.warn(key, "has no effect in line; set it on the router")

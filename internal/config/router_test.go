@@ -54,3 +54,24 @@ func TestTheEmbeddedSpeakersKeysAreWarnedOfInLine(t *testing.T) {
 		}
 	}
 }
+
+func TestAnInLineSessionThatIsUnsafeIsWarnedOf(t *testing.T) {
+	const (
+		local, distant = neighbor + `router = { address = "127.0.0.1", via = "127.0.1.2"`, neighbor + `router = { address = "10.0.0.1", via = "10.0.0.2"`
+		onlyIPv6       = "\nnext_hop = \"2001:db8::9\""
+	)
+	for text, want := range map[string]string{
+		local + " }":                             "router.password: not set",
+		local + `, password = "k" }` + onlyIPv6:  "",
+		local + `, password_file = "k" }`:        "",
+		distant + " }":                           "",
+		distant + " }" + onlyIPv6:                "next_hop: has no IPv4 address",
+		distant + " }\nnext_hop_self = true":     "next_hop: has no IPv4 address",
+		distant + " }\nnext_hop = \"192.0.2.9\"": "",
+	} {
+		got := mustLoad(t, text+"\nimport = \"all\"\nexport = \"own\"").Warnings
+		if want == "" && len(got) > 0 || !strings.Contains(fmt.Sprint(got), want) {
+			t.Errorf("got %v, want %q, for:\n%s", got, want, text)
+		}
+	}
+}

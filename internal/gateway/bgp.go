@@ -25,6 +25,8 @@ type bgpSide struct {
 	speaker  *speaker.Speaker
 	stopGate func()
 	wake     chan struct{}
+	// keys are the last that were read. The gateway's reloading mutex guards them.
+	keys oa.Keys
 
 	// mu orders the changes that are made to the speaker.
 	mu         sync.Mutex
@@ -36,7 +38,7 @@ func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, now
 	if err != nil {
 		return nil, err
 	}
-	b := &bgpSide{log: log, originated: map[netip.Prefix]bool{}, wake: make(chan struct{}, 1)}
+	b := &bgpSide{log: log, keys: f.keys, originated: map[netip.Prefix]bool{}, wake: make(chan struct{}, 1)}
 	b.config.Store(c.BGP)
 	b.judge = newJudge(c, f.keys, stored, oa.NewJournal(db.SaveOA), b.wakeUp, log)
 	b.now = now

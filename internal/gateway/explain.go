@@ -28,6 +28,8 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 	x.VRPs = slices.AppendSeq([]rpki.VRP{}, data.table.Covering(x.Prefix))
 	if alert := phaseAlerts[data.phase]; alert != "" {
 		x.Notes = append(x.Notes, alert)
+	} else if data.phase == api.PhaseStarting {
+		x.Notes = append(x.Notes, "there is no RPKI data yet, so routes wait")
 	}
 	if g.bgp == nil {
 		return x, nil

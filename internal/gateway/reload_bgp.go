@@ -9,6 +9,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
+	"github.com/isthmus-gw/isthmus/oa"
 )
 
 func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step, error) {
@@ -30,7 +31,7 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 		// The judge's come first, for a new neighbour's first route.
 		paths, observe := b.paths.configure(c.BGP), b.observe.Swap(c.BGP.Observe) != c.BGP.Observe
 		b.originator.SetObserve(c.BGP.Observe)
-		b.originator.SetKeys(f.keys)
+		b.setKeys(f.keys, done)
 		effects := outside.Apply()
 		b.config.Store(c.BGP)
 
@@ -51,6 +52,16 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 		note(done, "neighbour %s changed, and its session reset", effects.Reset...)
 		note(done, "neighbour %s changed", effects.Updated...)
 	}}, nil
+}
+
+func (b *bgpSide) setKeys(keys oa.Keys, done *api.Reloaded) {
+	same := func(x, y *oa.Key) bool { return x == y || x != nil && y != nil && x.SKI() == y.SKI() }
+	var changed differences
+	changed.unless(same(b.keys.Current, keys.Current), "oa.key")
+	changed.unless(same(b.keys.Next, keys.Next), "oa.next_key")
+	note(done, "%s changed", changed...)
+	b.keys = keys
+	b.originator.SetKeys(keys)
 }
 
 func (b *bgpSide) setOriginate(prefixes []netip.Prefix, done *api.Reloaded) {

@@ -189,6 +189,7 @@ func TestAWiderExportDuringTheWaitLeavesNothingBehind(t *testing.T) {
 	r.neighbor.keys["export"] = `"own"`
 	s.reload(setup{neighbors: []neighbor{r.neighbor}})
 	s.expectStanding(own4, "waiting")
+	s.expectNote(own4, "no RPKI data yet")
 	s.publish(vrp(own4, ourAS))
 	outside.expect(own4)
 	s.must(inside.Withdraw(s.ctx, own4))

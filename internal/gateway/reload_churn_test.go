@@ -1,10 +1,17 @@
 package gateway_test
 
 import (
+	"context"
+	"fmt"
 	"math/rand/v2"
+	"net"
 	"net/netip"
 	"slices"
+	"sync"
 	"testing"
+	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 )
 
 // Filters change, and a third neighbour comes and goes, with no wait for the routes that are under way.
@@ -48,5 +55,51 @@ func TestReloadsUnderChurnEndInTheRightTable(t *testing.T) {
 				})...)
 			}
 		})
+	}
+}
+
+// Two callers reload without a pause while neighbours come, go and dial, and the stop falls among them.
+func TestReloadsRaceWithSessionsAndTheStop(t *testing.T) {
+	s := newSite(t)
+	r := s.inLine(inner.with(keys{"passive": ""}))
+	s.run(setup{bgp: originating, neighbors: []neighbor{up}})
+	steady := s.connect(up)
+	steady.expect(own4)
+
+	ctx, cancel := context.WithCancel(s.ctx)
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	defer cancel()
+	repeat := func(do func()) {
+		wg.Go(func() {
+			for ; ctx.Err() == nil; time.Sleep(time.Millisecond) {
+				do()
+			}
+		})
+	}
+	repeat(s.gateway.Reload)
+	repeat(s.gateway.Reload)
+	repeat(func() {
+		if p, err := bgppeer.Dial(ctx, s.peerConfig(down), s.bgp); err == nil {
+			_, _ = p.WaitClosed(ctx)
+			p.Close()
+		}
+	})
+	dialled := other.with(keys{"passive": "", "port": fmt.Sprint(s.freePort(s.addr(other.host)).Port())})
+	with := setup{bgp: originating, neighbors: []neighbor{up, down, dialled, r.neighbor}}
+	for range 10 {
+		s.reload(with)
+		s.reload(setup{bgp: originating, neighbors: []neighbor{up}})
+	}
+	s.expectNoFlap()
+	steady.expectHistory(own4, "+")
+
+	s.configure(with)
+	s.stop()
+	equal(t, "ending", steady.ending(), "6/2")
+	for _, at := range []netip.AddrPort{s.bgp, r.via} {
+		l, err := net.Listen("tcp", at.String())
+		s.must(err)
+		l.Close()
 	}
 }

@@ -1,10 +1,13 @@
 package gateway_test
 
 import (
+	"context"
 	"encoding/json"
+	"net"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -70,6 +73,39 @@ func TestABadTopologyChangesNothing(t *testing.T) {
 		s.must(os.WriteFile(path, []byte(changed), 0o600))
 		s.expectRefusal(cause)
 		equal(t, "our AS", s.status().SCION.IA, leafAS)
+	}
+}
+
+// A squatter tries for the port all the time. Each reload must either leave a service, or say that it has not.
+func TestAReloadSaysIfTheSCIONServiceIsLost(t *testing.T) {
+	s := newSCIONSite(t, pki.Validity{}, "", scionnet.Link{A: coreAS, B: leafAS, Type: topology.Child})
+	path := filepath.Join(s.leaf.Dir, "topology.json")
+	whole, err := os.ReadFile(path)
+	s.must(err)
+	s.restart()
+	address := net.UDPAddrFromAddrPort(s.status().SCION.Address)
+	ctx, cancel := context.WithCancel(s.ctx)
+	var squatter sync.WaitGroup
+	defer squatter.Wait()
+	defer cancel()
+	squatter.Go(func() {
+		for ctx.Err() == nil {
+			if conn, err := net.ListenUDP("udp", address); err == nil {
+				<-ctx.Done()
+				conn.Close()
+			}
+		}
+	})
+	versions := [][]byte{withoutInterface(t, whole, "4"), whole}
+	for i := range 20 {
+		s.must(os.WriteFile(path, versions[i%2], 0o600))
+		done := ask(s.site, api.Reload, api.Empty{})
+		lost := hasLine(s.status().Alerts, "control service has stopped")
+		equal(t, "warned", hasLine(done.Warnings, "control service has stopped"), lost)
+		if equal(t, "taken up", hasLine(done.Changes, "topology.json"), !lost); lost {
+			t.Logf("lost at reload %d", i)
+			break
+		}
 	}
 }
 

@@ -41,7 +41,7 @@ func TestABadReloadChangesNothing(t *testing.T) {
 
 	mend()
 	s.write("slurm.json", slurm(`{"asn": 65001, "prefix": "203.0.113.0/24"}`))
-	s.gateway.Reload()
+	equal(t, "changes", fmt.Sprint(s.reload(c)), "[oa.key changed]")
 	to.expect(own4, next.signed(valid))
 	s.expectMetrics("reload_failed 0")
 	s.expectNoFlap()

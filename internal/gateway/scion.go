@@ -131,7 +131,11 @@ func (s *scionSide) prepare() (step, error) {
 			h := handover{next, make(chan struct{})}
 			s.handovers <- h
 			<-h.done
-			note(done, "%s taken up", "topology.json")
+			if failure := s.failure.Load(); failure != nil { // the bind is the one step that cannot be tried beforehand
+				done.Warnings = append(done.Warnings, fmt.Sprintf("the SCION control service has stopped: %v", *failure))
+			} else {
+				note(done, "%s taken up", "topology.json")
+			}
 		}
 		s.service().Reload()
 	}}, nil

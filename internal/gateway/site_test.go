@@ -121,7 +121,9 @@ func (s *site) newCache(address string) *rtrcache.Cache {
 func (s *site) publish(vrps ...rpki.VRP) { s.cache.Set(rpki.Data{VRPs: vrps, RouterKeys: s.keys}) }
 
 func (s *site) write(name, content string) {
-	s.must(os.WriteFile(filepath.Join(s.dir, name), []byte(content), 0o600))
+	path := filepath.Join(s.dir, name)
+	s.must(os.WriteFile(path+".new", []byte(content), 0o600))
+	s.must(os.Rename(path+".new", path)) // the gateway may be reading it
 }
 
 func quote(v fmt.Stringer) string { return `"` + v.String() + `"` }
