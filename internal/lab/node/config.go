@@ -82,6 +82,7 @@ type OA struct {
 
 // BGP is the [bgp] section.
 type BGP struct {
+	Observe   bool             `toml:"observe,omitzero"`
 	Listen    []netip.AddrPort `toml:"listen,omitempty"`
 	Originate []netip.Prefix   `toml:"originate,omitempty"`
 	Neighbors []Neighbor       `toml:"neighbor,omitempty"`
