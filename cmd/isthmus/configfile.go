@@ -38,15 +38,22 @@ func (f *configFile) advise(err error) error {
 	return err
 }
 
-// ask calls the running gateway that the config file describes.
+// ask calls the running gateway that the config file describes. A slip in the file must not keep
+// the gateway from being asked, or from hearing of a reload and raising its alert.
 func ask[Request, Response any](cmd *cobra.Command, f *configFile, p api.Procedure[Request, Response], request Request) (response Response, _ error) {
-	stateDir, err := config.StateDir(f.path)
-	if err != nil {
-		return response, f.advise(err)
+	stateDir, unread := config.StateDir(f.path)
+	if unread != nil {
+		var found bool
+		if stateDir, found = config.SalvageStateDir(f.path); !found {
+			return response, f.advise(unread)
+		}
 	}
-	response, err = p.Call(cmd.Context(), stateDir, request)
+	response, err := p.Call(cmd.Context(), stateDir, request)
 	if _, refused := errors.AsType[api.RefusedError](err); refused {
 		return response, judgedBad(err)
+	}
+	if err != nil && unread != nil { // we may have looked in the wrong place
+		return response, errors.Join(unread, err)
 	}
 	return response, err
 }
