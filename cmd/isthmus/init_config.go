@@ -51,7 +51,7 @@ type initFile struct {
 type initBGP struct {
 	Listen    []string       `toml:"listen,omitempty"`
 	Originate []string       `toml:"originate,omitempty"`
-	Observe   bool           `toml:"observe" comment:"While this is true, no verdict drops or holds a route. Before you turn it off and restart, look at\n\"isthmus routes --verdict rejected\" and \"isthmus oa held\"."`
+	Observe   bool           `toml:"observe" comment:"While this is true, no verdict drops or holds a route. Before you turn it off and reload, look at\n\"isthmus routes --verdict rejected\" and \"isthmus oa held\"."`
 	Neighbors []initNeighbor `toml:"neighbor,omitempty"`
 }
 

@@ -36,17 +36,16 @@ func newRunCommand() *cobra.Command {
 			return err
 		}
 		notifyReady(log)
-		for {
-			select {
-			case <-hangups:
+		go func() { // apart, so that a stop does not wait behind a slow reload
+			for range hangups {
 				g.Reload()
-			case <-cmd.Context().Done():
-				log.Info("stopping")
-				notifyStopping(log)
-				g.Stop()
-				return nil
 			}
-		}
+		}()
+		<-cmd.Context().Done()
+		log.Info("stopping")
+		notifyStopping(log)
+		g.Stop()
+		return nil
 	}
 	return cmd
 }
