@@ -61,6 +61,16 @@ func Program(tb testing.TB, name, from string) string {
 	return ""
 }
 
+// Isthmus returns the path of the gateway that "make build" has left.
+func Isthmus(tb testing.TB) string {
+	tb.Helper()
+	path, err := exec.LookPath(filepath.Join(Root(tb), "bin", "isthmus"))
+	if err != nil {
+		Missing(tb, "bin/isthmus (make build)")
+	}
+	return path
+}
+
 // Superuser ends the test unless it runs as root.
 func Superuser(tb testing.TB, why string) {
 	tb.Helper()

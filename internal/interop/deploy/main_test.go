@@ -9,15 +9,12 @@ package deploy_test
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"io"
 	"net/http"
 	"net/netip"
-	"os"
 	"os/exec"
 	"path/filepath"
-	"syscall"
 	"testing"
 	"time"
 
@@ -25,31 +22,11 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
-const (
-	isolatedVar = "ISTHMUS_ISOLATED"
-	// patience bounds one wait, on a busy machine.
-	patience = time.Minute
-)
+const patience = testenv.Patience
 
-func TestMain(m *testing.M) {
-	if os.Getenv(isolatedVar) == "" && os.Geteuid() == 0 {
-		unshare, err := exec.LookPath("unshare")
-		if err == nil {
-			args := append([]string{"unshare", "--net", "sh", "-c", `ip link set lo up && exec "$@"`, "sh"}, os.Args...)
-			err = syscall.Exec(unshare, args, append(os.Environ(), isolatedVar+"=1"))
-		}
-		fmt.Fprintln(os.Stderr, "enter a network namespace:", err)
-		os.Exit(1)
-	}
-	os.Exit(m.Run())
-}
+var must, soon = testenv.Must, testenv.Soon
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+func TestMain(m *testing.M) { testenv.InNamespace(m, "link set lo up\n") }
 
 // ok unwraps a result that the test relies on.
 func ok[T any](value T, err error) T {
@@ -57,12 +34,6 @@ func ok[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
-}
-
-func soon(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	t.Cleanup(cancel)
-	return ctx
 }
 
 // eventually fails with the last complaint of a check that never passes.

@@ -30,6 +30,7 @@ const nobody = 65534
 type installed struct{ root, home string }
 
 func TestThePackage(t *testing.T) {
+	testenv.NeedNamespace(t)
 	testenv.Superuser(t, "to become another user")
 	debs := ok(filepath.Glob(inTree(t, "dist/isthmus_*.deb")))
 	if len(debs) != 1 {

@@ -6,7 +6,6 @@ package rpki_test
 
 import (
 	"bytes"
-	"context"
 	"io/fs"
 	"net"
 	"net/netip"
@@ -25,15 +24,7 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
-// patience bounds one wait, on a busy machine.
-const patience = time.Minute
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must, soon, isthmus = testenv.Must, testenv.Soon, testenv.Isthmus
 
 // ok unwraps a result that the test relies on.
 func ok[T any](value T, err error) T {
@@ -41,20 +32,6 @@ func ok[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
-}
-
-func soon(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	t.Cleanup(cancel)
-	return ctx
-}
-
-func isthmus(t *testing.T) string {
-	program := filepath.Join(testenv.Root(t), "bin", "isthmus")
-	if _, err := os.Stat(program); err != nil {
-		testenv.Missing(t, "bin/isthmus (make build)")
-	}
-	return program
 }
 
 func newLab(t *testing.T, config rpkilab.Config) *rpkilab.Lab {
