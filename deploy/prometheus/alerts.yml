@@ -32,6 +32,17 @@ groups:
           summary: "The state database cannot be written."
           runbook: runbook.md#isthmusstatenotstored
 
+      # The rules that are named here already tell of an alert in the status.
+      - alert: IsthmusNeedsAttention
+        expr: |
+          isthmus_status_alerts > 0 unless on (job, instance)
+          ALERTS{alertname=~"Isthmus(ReloadFailed|StateNotStored|SourceFrozen|FailingOpen|RoutesWaiting|OwnPrefix.*|SCIONNotReady|CertificateExpiring|SIGFailing|SiSPI.*|TrustAnchorFailing)"}
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The gateway's status has alerts that no other rule tells of: {{ $value }}."
+          runbook: runbook.md#isthmusneedsattention
+
   - name: isthmus-rpki
     rules:
       - alert: IsthmusSourceDown
@@ -160,6 +171,14 @@ groups:
         annotations:
           summary: "No beacon comes in on interface {{ $labels.interface }}."
           runbook: runbook.md#isthmusnobeacons
+
+      - alert: IsthmusSiblingDown
+        expr: isthmus_scion_sibling_up == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The other instance {{ $labels.id }} does not answer."
+          runbook: runbook.md#isthmussiblingdown
 
       - alert: IsthmusCertificateExpiring
         expr: isthmus_scion_certificate_overdue == 1

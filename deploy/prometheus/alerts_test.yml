@@ -395,3 +395,32 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations: { summary: "RPKI trust anchors under which no SiSPI object can be found: 1.", runbook: "runbook.md#isthmustrustanchorfailing" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_status_alerts{instance="a"}', values: 1x20 }
+      - { series: 'isthmus_bgp_session_up{instance="a", neighbor="192.0.2.2"}', values: 0x20 }
+      - { series: 'isthmus_status_alerts{instance="b"}', values: 1x20 }
+      - { series: 'isthmus_reload_failed{instance="b"}', values: 1x20 }
+      - { series: 'isthmus_status_alerts{instance="c"}', values: 1x20 }
+      - { series: 'isthmus_sispi_own_problem{instance="c", reason="own-sispi-missing"}', values: 1x20 }
+      - { series: 'isthmus_status_alerts{instance="d"}', values: 0x20 }
+    alert_rule_test:
+      - { alertname: IsthmusNeedsAttention, eval_time: 14m }
+      - alertname: IsthmusNeedsAttention
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations: { summary: "The gateway's status has alerts that no other rule tells of: 1.", runbook: "runbook.md#isthmusneedsattention" }
+
+  - interval: 1m
+    input_series:
+      - { series: 'isthmus_scion_sibling_up{instance="a", id="cs2"}', values: 0x9 }
+      - { series: 'isthmus_scion_sibling_up{instance="b", id="cs1"}', values: 1x9 }
+    alert_rule_test:
+      - { alertname: IsthmusSiblingDown, eval_time: 4m }
+      - alertname: IsthmusSiblingDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, id: cs2 }
+            exp_annotations: { summary: "The other instance cs2 does not answer.", runbook: "runbook.md#isthmussiblingdown" }

@@ -11,11 +11,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scionproto/scion/pkg/addr"
+
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/lab/demo"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
+	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
 // gateways has each gateway's URL, by its name.
@@ -24,14 +28,14 @@ type gateways map[string]string
 // hostile tries to become markup, and to turn the text behind it round.
 const hostile = `<img src=x onerror="document.title='run'"></table><script>document.title='run'</script>` + "\u202e"
 
-// TestWatchingTheDemo plays the demo to its end, and starts one gateway in trouble beside it.
+// TestWatchingTheDemo plays the demo to its end, and starts two gateways in trouble beside it.
 func TestWatchingTheDemo(t *testing.T) {
-	testenv.Superuser(t, "for a network namespace")
-	isthmus := inTree(t, "bin/isthmus")
+	testenv.NeedNamespace(t)
+	isthmus := testenv.Isthmus(t)
 	d, err := demo.Start(t.Context(), demo.Programs{Isthmus: isthmus, Router: testenv.Program(t, "router", "make peers")})
 	must(t, err)
 	t.Cleanup(func() { must(t, d.Close()) })
-	all := gateways{"troubled": startTroubled(t, isthmus)}
+	all := gateways{"troubled": startTroubled(t, isthmus), "cut-off": startCutOff(t, isthmus)}
 	for _, page := range d.Pages {
 		all[page.Name] = page.URL
 	}
@@ -86,9 +90,24 @@ func startTroubled(t *testing.T, isthmus string) (url string) {
 		return nil
 	})
 	must(t, err)
-	must(t, os.WriteFile(g.ConfigFile(), []byte("colour = 'red'"), 0o600))
+	must(t, os.WriteFile(g.ConfigFile(), []byte("[bgp"), 0o600)) // not even TOML
 	if _, err := g.Command(soon(t), "reload", "-c", g.ConfigFile()); err == nil {
 		t.Fatal("the reload was taken")
 	}
+	return "http://" + http.String() + "/"
+}
+
+// startCutOff starts a control service whose border router, parent and other instance do not run.
+func startCutOff(t *testing.T, isthmus string) (url string) {
+	parent, child := addr.MustParseIA("3-ff00:0:310"), addr.MustParseIA("3-ff00:0:311")
+	network := ok(scionnet.Layout(t.TempDir(), scionnet.Spec{
+		ASes:  []scionnet.AS{{IA: parent, Core: true}, {IA: child, Instances: 2}},
+		Links: []scionnet.Link{{A: parent, B: child, Type: topology.Child}},
+	}))
+	t.Cleanup(func() { network.Close() })
+	g, instance, http := ok(node.NewGateway(isthmus, filepath.Join(t.TempDir(), "cut-off"))), network.Nodes[child].Control[0], freePort(t)
+	must(t, g.Configure(node.Config{API: node.API{HTTP: http}, SCION: node.SCION{ConfigDir: instance.Dir, ID: instance.ID}}))
+	must(t, g.Start(soon(t)))
+	t.Cleanup(func() { must(t, g.Stop()) })
 	return "http://" + http.String() + "/"
 }

@@ -52,6 +52,10 @@ func testPages(t *testing.T, all gateways) {
 	b.shows("details tr", `^core 2-ff00:0:210 .* 1-ff00:0:110`, `^down 1-ff00:0:110 .* 1-ff00:0:111`)
 	b.inspect("core")
 
+	b.open(all["cut-off"])
+	b.shows("#health", "^Not ready$")
+	b.inspect("cut-off")
+
 	b.open(all["troubled"])
 	b.shows("#health", "^Needs attention$")
 	b.shows("#notices li", `^Alert: .*/<b>vrps.json is past its expiry`, `^Waiting for a session with 127.0.0.1`)

@@ -94,6 +94,9 @@ func (p prometheus) query(expr string) ([]sample, error) {
 // testAlerts counts pending alerts too, so that it need not wait for minutes.
 func (p prometheus) testAlerts(t *testing.T) {
 	want := []string{
+		"cut-off IsthmusNoBeacons",
+		"cut-off IsthmusSCIONNotReady",
+		"cut-off IsthmusSiblingDown",
 		"receiver IsthmusClaimRefused",
 		"troubled IsthmusOwnPrefixHeld",
 		"troubled IsthmusReloadFailed",
