@@ -36,7 +36,7 @@ kills: build ## Kill a gateway 200 times under churn (needs root)
 demo: build bin/peers/router ## Run a small network on loopback
 	bin/isthmus-lab demo
 
-bench: ## Run the Go benchmarks; SCION's cold start needs "make peers" first
+bench: ## Run "make speed" and the Go benchmarks; SCION's cold start needs "make peers" first
 	go test -tags interop -run '^$$' -bench . -benchmem $(PKG)
 
 # Go fuzzes one target at a time.
