@@ -41,8 +41,8 @@ func (t treatment) edit(set *attrSet, code wire.Code) edit {
 // TagFunction is the middle part of the large communities that carry verdicts.
 const TagFunction = 1001
 
-// Inert, added to a tag, has the embedded speaker give it no preference, and take this mark off. As the tag
-// then differs, a change of mind sends just the routes that it bears on. A router in line gets the plain tag.
+// Inert is added to a tag for which the embedded speaker must give no preference. As the tag then differs, a
+// change of mind sends just the routes that it bears on. The speaker takes it off; a router in line never gets it.
 const Inert = 0x80
 
 // StateFunction is that of the ones that carry an origin state, by RFC 8097's number, over an external

@@ -36,6 +36,23 @@ func TestANewPrefixMeetsTheNewExportFilter(t *testing.T) {
 	}
 }
 
+func TestWhatANewImportLetsInMeetsTheNewExportFilter(t *testing.T) {
+	s := newSite(t)
+	s.run(setup{neighbors: []neighbor{up.with(keys{"import": `"none"`}), down}})
+	from, barred := s.connect(up), s.connect(down)
+	from.announce(far4, farAS)
+	s.expectReason(far4, "import-filter")
+
+	long := []netip.Prefix{marker} // a filter from a routing registry takes a while to index
+	for i := range 30000 {
+		long = append(long, netip.PrefixFrom(netip.AddrFrom16([16]byte{0x3f, 0xff, 0, byte(i >> 8), byte(i)}), 48))
+	}
+	s.reload(setup{neighbors: []neighbor{up, down.with(keys{"export": list(long...)})}})
+	s.expectReason(far4, "unattested")
+	from.flush(barred)
+	barred.expectHistory(far4, "")
+}
+
 func TestWhatBothConfigsRefuseNeverPasses(t *testing.T) {
 	t.Parallel()
 	enforcing := keys{"drop_aspa_invalid": "true", "originate": list(manyPrefixes()...)}
