@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
 // build makes both programs as "make build" does, and returns their directory. Its name needs quoting.
@@ -50,9 +52,4 @@ func wrapped(t *testing.T, bin, line string) string {
 	return "PATH=" + dir + ":" + os.Getenv("PATH")
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Must

@@ -10,14 +10,11 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 // serve answers Release on a control socket in dir.
 func serve(t *testing.T, dir string, answer func(PrefixRequest) (OwnRoute, error)) {

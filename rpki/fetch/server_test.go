@@ -18,6 +18,8 @@ import (
 	"testing"
 
 	"go.uber.org/goleak"
+
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -194,12 +196,7 @@ func runRound(tb testing.TB, begin func() (*Round, error), caRepository, notify,
 	return round.End(), held
 }
 
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 func wantObjects(tb testing.TB, got, want objects) {
 	tb.Helper()

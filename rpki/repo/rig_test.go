@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/ca"
 	"github.com/isthmus-gw/isthmus/rpki/object"
@@ -42,12 +43,7 @@ func lasting(d time.Duration) ca.Validity {
 	return ca.Validity{NotBefore: now.Add(-time.Hour), NotAfter: now.Add(d)}
 }
 
-func must(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 // ok unwraps a result that the test relies on.
 func ok[T any](value T, err error) T {

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/ca"
 	"github.com/isthmus-gw/isthmus/rpki/fetch"
@@ -29,12 +30,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 // rig is a lab and a watcher of it.
 type rig struct {
