@@ -4,7 +4,6 @@ package interop
 
 import (
 	"net/netip"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -30,11 +29,7 @@ type gateway struct {
 
 func newGateway(t *testing.T, name string) gateway {
 	t.Helper()
-	program := filepath.Join(testenv.Root(t), "bin", "isthmus")
-	if _, err := os.Stat(program); err != nil {
-		testenv.Missing(t, "bin/isthmus (make build)")
-	}
-	g, err := node.NewGateway(program, filepath.Join(t.TempDir(), name))
+	g, err := node.NewGateway(testenv.Isthmus(t), filepath.Join(t.TempDir(), name))
 	must(t, err)
 	t.Cleanup(func() {
 		if g.Process == nil {
