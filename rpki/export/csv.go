@@ -74,12 +74,14 @@ func (x *Export) readCSV(r *bufio.Reader, head string) error {
 	if _, err := r.Discard(offset); err != nil {
 		return err
 	}
+	pieces := &pieceReader{r: text, what: "a row", limit: maxRowBytes}
 	// Empty lines stand in for the titles, so that line numbers stay true.
-	rows := csv.NewReader(io.MultiReader(strings.NewReader(strings.Repeat("\n", strings.Count(head[:offset], "\n"))), text))
+	rows := csv.NewReader(io.MultiReader(strings.NewReader(strings.Repeat("\n", strings.Count(head[:offset], "\n"))), pieces))
 	rows.Comma, rows.FieldsPerRecord, rows.ReuseRecord = comma, -1, true
 	rows.TrimLeadingSpace = comma != '\t'
 	var c columns
 	for {
+		pieces.nextPiece()
 		row, err := rows.Read()
 		if errors.Is(err, io.EOF) {
 			x.Unterminated = text.last != '\n'
@@ -98,7 +100,7 @@ func (x *Export) readCSV(r *bufio.Reader, head string) error {
 func (x *Export) addRow(c *columns, row []string) error {
 	v, err := c.vrp(row)
 	if err == nil {
-		x.VRPs = append(x.VRPs, v)
+		x.appendVRP(v)
 		return x.admit(cell(row, c.expires))
 	}
 	// Files that were joined end to end have a header each.

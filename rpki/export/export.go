@@ -97,6 +97,15 @@ func plainly(err error) error {
 	return err
 }
 
+// appendVRP doubles the room, up to the limit. The small steps of append would leave four times the
+// list behind as holes that no later step fits.
+func (x *Export) appendVRP(v rpki.VRP) {
+	if n := len(x.VRPs); n == cap(x.VRPs) {
+		x.VRPs = append(make([]rpki.VRP, 0, min(2*n, maxEntries)+1), x.VRPs...)
+	}
+	x.VRPs = append(x.VRPs, v)
+}
+
 // admit accounts for the entry that was just added, which expires at a Unix time, if it says so.
 func (x *Export) admit(expires scalar) error {
 	if at := expires.unixTime(); !at.IsZero() && (x.Expires.IsZero() || at.Before(x.Expires)) {
@@ -119,5 +128,28 @@ func (b *boundedReader) Read(p []byte) (int, error) {
 	if b.read += int64(n); b.read > b.limit {
 		return 0, fmt.Errorf("larger than the limit of %d bytes", b.limit)
 	}
+	return n, err
+}
+
+// pieceReader feeds a decoder that holds one piece of the text at a time, and fails if a piece has no end.
+type pieceReader struct {
+	r           io.Reader
+	what        string
+	read, limit int
+}
+
+func (r *pieceReader) nextPiece() { r.read = 0 }
+
+// Read fills p, because json.Decoder scans a run of blanks anew after every read.
+func (r *pieceReader) Read(p []byte) (n int, err error) {
+	if r.read == r.limit {
+		return 0, fmt.Errorf("%s is larger than the limit of %d bytes", r.what, r.limit)
+	}
+	for p = p[:min(len(p), r.limit-r.read)]; n < len(p) && err == nil; {
+		var more int
+		more, err = r.r.Read(p[n:])
+		n += more
+	}
+	r.read += n
 	return n, err
 }

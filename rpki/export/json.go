@@ -69,7 +69,7 @@ func (x *Export) addVRP(e *jsonEntry) error {
 	if err == nil && maxLength == "" {
 		return errors.New(`no "maxLength"`)
 	}
-	x.VRPs = append(x.VRPs, v)
+	x.appendVRP(v)
 	return err
 }
 

@@ -8,6 +8,12 @@ const (
 	maxSLURMBytes = 64 << 20
 	// maxEntries bounds the VRPs, router keys and ASPAs of one export, together.
 	maxEntries = 8_000_000
+	// maxValueBytes bounds one entry of a JSON list, and maxRowBytes one CSV row. Each is held in memory.
+	maxValueBytes = 16 << 20
+	maxRowBytes   = 1 << 20
+	// maxMembers and maxDepth bound the members of one JSON object, and the nesting of what is skipped.
+	maxMembers = 1000
+	maxDepth   = 1000
 	// maxPreambleBytes bounds what may come before a JSON document or a CSV header.
 	maxPreambleBytes = 4096
 )

@@ -12,6 +12,7 @@ import (
 // walker reads a JSON document as a stream, so that an export is never in memory as text.
 type walker struct {
 	*json.Decoder
+	text     pieceReader
 	newlines lineCounter
 }
 
@@ -24,8 +25,9 @@ func (c *lineCounter) Write(p []byte) (int, error) {
 
 // walk calls member for each member of the one object that r holds. Errors come with their line.
 func walk(r io.Reader, member func(w *walker, name string) error) error {
-	w := new(walker)
-	w.Decoder = json.NewDecoder(io.TeeReader(r, &w.newlines))
+	w := &walker{text: pieceReader{r: r, what: "a value", limit: maxValueBytes}}
+	w.Decoder = json.NewDecoder(io.TeeReader(&w.text, &w.newlines))
+	w.UseNumber() // a number that is skipped need not fit a float64
 	err := w.object(func(name string) error { return member(w, name) })
 	if err == nil {
 		err = w.end()
@@ -62,6 +64,9 @@ func (w *walker) object(member func(name string) error) error {
 		if seen[name] {
 			return fmt.Errorf("%.40q appears twice", written)
 		}
+		if len(seen) == maxMembers {
+			return fmt.Errorf("more than the limit of %d members", maxMembers)
+		}
 		seen[name] = true
 		if err := member(name); err != nil {
 			return fmt.Errorf("%.40q: %w", written, err)
@@ -91,6 +96,7 @@ func (w *walker) each(open json.Delim, what string, next func() error) error {
 		return fmt.Errorf("%s is expected here", what)
 	}
 	for w.More() {
+		w.text.nextPiece()
 		if err := next(); err != nil {
 			return err
 		}
@@ -99,7 +105,7 @@ func (w *walker) each(open json.Delim, what string, next func() error) error {
 	return plainly(err)
 }
 
-func decode[T scalar | []scalar | jsonEntry | json.RawMessage](w *walker, into *T) error {
+func decode[T scalar | []scalar | jsonEntry](w *walker, into *T) error {
 	err := w.Decode(into)
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		return fmt.Errorf("a JSON %s is not expected here", wrong.Value)
@@ -107,4 +113,20 @@ func decode[T scalar | []scalar | jsonEntry | json.RawMessage](w *walker, into *
 	return plainly(err)
 }
 
-func (w *walker) skip() error { return decode(w, new(json.RawMessage)) }
+// skip passes over a value token by token, since a list that we have no use for may be of any length.
+func (w *walker) skip() error {
+	for depth := 0; depth <= maxDepth; {
+		w.text.nextPiece()
+		token, err := w.Token()
+		switch token {
+		case json.Delim('['), json.Delim('{'):
+			depth++
+		case json.Delim(']'), json.Delim('}'):
+			depth--
+		}
+		if err != nil || depth == 0 {
+			return plainly(err)
+		}
+	}
+	return fmt.Errorf("nested more than the limit of %d deep", maxDepth)
+}

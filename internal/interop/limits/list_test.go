@@ -1,0 +1,58 @@
+//go:build interop
+
+package limits
+
+// listed has, for each package, the tests that go past a limit of docs/limits.md, without their "Test".
+var listed = map[string]string{
+	"bgp/gate": `ThePrefixLimitCountsRefusedRoutes AResetNotifiesBothSidesAndNoOtherSession ANeighboursConnectionsAreLimited
+		ASideThatStopsReadingSlowsOnlyItsOwnSender ASideThatNeverReadsAgainIsDropped AConnectionOnWhichNobodySpeaksIsDropped
+		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain`,
+	"bgp/internal/wire": `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
+	"bgp/mrt":           `OversizedRecordIsPassedOver`,
+	"bgp/speaker":       `NobodyHangsOnABusySpeaker`,
+	"oa": `LeakedTableIsHeldPastTheLimit ClockChangesTheVerdict OneOriginCannotTakeEveryGraceClock GraceClocksAreLimitedInAll
+		OneRouterCannotFillTheAOPL AFullAOPLListsNoMore PastTheLimitOnDeparturesEveryOlderAttestationIsAReplay
+		SignaturesThatGoUnusedAreForgotten AnAlarmPastTheLimitJudgesAllRoutes`,
+
+	"rpki/rtr":    `BadAnswerChangesNothing AnswerLimits Timers DecodeTimers`,
+	"rpki/export": `SizeLimitAppliesAfterDecompression EntriesWithoutEndAreRefused APieceWithoutEndIsRefused ALargeSLURMFileIsRefused`,
+	"rpki/feed":   `ALargeSnapshotIsNotRead`,
+	"rpki/object": `OnlyTheWrapperMayBeBER ListsAreReadUpToTheirLimit ManifestRules URIPath RouterCertificateRules ASPARules
+		TALAsPeopleSaveIt`,
+	"rpki/repo": `DepthLimit AuthorityLimitIsPerTAL ANewNotifyURIDoesNotPassTheLimitOnCertificates PointSizeLimit PointRecordLimit
+		RefusalsPastTheLimitAreCounted ASPAsOfOneCustomerAreMerged`,
+	"rpki/fetch": `ALargeObjectCostsOnlyItself AFailedFetchKeepsTheLastCopy AnAnswerWithoutEndMeetsTheRealLimits
+		ALargeDeltaLeadsToTheSnapshot ACopyTooManyDeltasBehindTakesTheSnapshot FurtherRepositoriesWaitTheirTurn
+		AFullCacheTurnsAwayOnlyNewRepositories AGrowingMirrorIsStopped AFailedRsyncKeepsTheLastCopy`,
+	"rpki/ca":     `TheOldestDeltasAreNotListed ALargeCertificateFileIsRefused`,
+	"sispi":       `AddressesAreLimited`,
+	"sispi/watch": `RefusalsPastTheLimitAreOnlyCounted`,
+
+	"scion/pki":       `Differential ATRCsListsAreLimited LargeFilesAndRequestsAreRefused UpdatesOnOneBaseAreBounded`,
+	"scion/pki/trust": `ChainsOfOneASAreBounded ASesOfOneISDAreBounded`,
+	"scion/renewal":   `Refusals`,
+	"scion/segment": `BadEntriesAreRefusedThoughSigned BadFramesAreRefused Clock OneEntryFetchesOnlySoManyTRCs
+		MemoryIsBoundedAndKeepsWhatIsInUse`,
+	"scion/beacon": `WhatNoPolicyAllowsIsRefused TheDraftsSetSizes AnOriginPastTheLimitIsRefused
+		AFullStoreTakesNoNewPathButRefreshesItsOwn OneLinkCannotFillTheStore`,
+	"scion/lookup": `TheOldestSegmentOfAPairGivesWay AFullStoreTakesNoNewSegmentButRefreshesItsOwn OneLinkCannotFillTheStore Register
+		ABadAnswerIsNotPassedOn ALongAnswerIsCutWithoutLosingAnOrigin AFullCacheForgetsWhatWasAskedLongestAgo
+		TooManyLookupsAreRefusedAtOnce ASilentPathIsFollowedByADisjointOne CombinationsPastTheLimitAreLeftOut RevocationsAreBounded`,
+	"scion/transport": `ConnectionsAreShared ConnectionsOverOneLinkLeaveRoomOnAnother ATCPConnectionPastTheLimitWaits
+		ARequestPastTheLimitOfItsConnectionWaits`,
+	"scion/control": `BadBeaconsEvictNothing FloodFromOneNeighbourLeavesTheOthersServed RatesAreShared SlowRequestsAreBounded
+		AnOfferPastTheLimitIsNotRead`,
+	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed`,
+
+	"bridge": `BadInputCostsOnlyItsSender TheSIGIsNotOverfilled AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
+		ARouteGoesInTimeAndReturns ROAsPastTheLimitAreOnlyCounted`,
+	"bridge/binding": `BadStatementsAreNamed FilesAsPeopleSaveThem`,
+	"bridge/internal/sig": `APolicyThatCouldNotBeReadBackIsRefused ALargePolicyFileOrPageIsRefused AReloadCommandWithoutEndIsStopped
+		AFailureLeavesTheLastGoodPolicy RunFollowsTheSIG`,
+
+	"internal/api":     `AnyHTTPClientCanCall`,
+	"internal/config":  `ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
+	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited AFloodHidesOnlyItsOwnLines`,
+	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo
+		AnySegmentsGiveADrawingThatFits`,
+}

@@ -1,0 +1,92 @@
+package fetch
+
+import (
+	"context"
+	"fmt"
+	"net/http/httptest"
+	"net/url"
+	"path"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+
+	"github.com/isthmus-gw/isthmus/internal/testenv"
+)
+
+func TestACopyTooManyDeltasBehindTakesTheSnapshot(t *testing.T) {
+	s := &server{Server: &httptest.Server{URL: "https://h"}, session: session, oldest: 2, serial: maxDeltas + 2, files: map[string]string{}}
+	s.notify()
+	n, err := parseNotification(strings.NewReader(s.files["notification"]), &url.URL{Scheme: "https", Host: "h"}, defaultLimits.element)
+	must(t, err)
+	_, atLimit := n.deltasAfter(2)
+	if _, past := n.deltasAfter(1); !atLimit || past {
+		t.Errorf("deltas serve at the limit: %t; past it: %t", atLimit, past)
+	}
+}
+
+func TestFurtherRepositoriesWaitTheirTurn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cache, err := New(Config{Dir: t.TempDir()})
+		must(t, err)
+		round, err := cache.Begin()
+		must(t, err)
+		var (
+			started atomic.Int32
+			visits  sync.WaitGroup
+			release = make(chan struct{})
+		)
+		for n := range maxTransfers + 1 {
+			visits.Go(func() {
+				round.visit(t.Context(), location{"rrdp", fmt.Sprint("https://h/", n)}, func(context.Context, *store) (Method, error) {
+					started.Add(1)
+					<-release
+					return "", ReasonConnect
+				})
+			})
+		}
+		synctest.Wait()
+		atOnce := started.Load()
+		close(release)
+		visits.Wait()
+		if round.End(); atOnce != maxTransfers || started.Load() != maxTransfers+1 {
+			t.Errorf("%d were fetched at once, and %d in all", atOnce, started.Load())
+		}
+	})
+}
+
+// The other tests lower the limits. Here a compressed answer without end meets the real ones.
+func TestAnAnswerWithoutEndMeetsTheRealLimits(t *testing.T) {
+	testenv.FullSize(t)
+	for _, text := range []string{"A", " "} {
+		s := newServer(t)
+		s.advance(first)
+		s.handle("snapshot", endlessGzip(s, text))
+		if report, _ := s.fetch(t, s.newCache(t, t.TempDir())); report.Reason != ReasonTooLarge {
+			t.Errorf("%q for ever: %+v", text, report)
+		}
+	}
+}
+
+// FuzzURI holds that nothing which is accepted can be an option, a pattern or a way out of its module.
+func FuzzURI(f *testing.F) {
+	for _, seed := range []string{module + "a/b.roa", "RSYNC://[2001:db8::1]:873/m", "https://h:443/n.xml"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if u, err := parseHTTPS(text); err == nil && (checkOrigin(u, u) != nil || !strings.EqualFold(text[:8], "https://")) {
+			t.Errorf("accepted %s", u)
+		}
+		u, err := parseRsyncURI(text)
+		if err != nil {
+			return
+		}
+		if u.host[0] == '-' || strings.ContainsAny(u.module+u.path, "*?[]\\ \n") || !strings.HasPrefix(path.Join(u.module, u.path)+"/", u.module+"/") {
+			t.Errorf("accepted %+v", u)
+		}
+		if root, err := parseRsyncURI(u.root()); len(u.root()) <= maxURILength && (err != nil || root.root() != u.root()) {
+			t.Errorf("the root of %+v is %+v, %v", u, root, err)
+		}
+	})
+}
