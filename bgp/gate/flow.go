@@ -162,8 +162,14 @@ func (f *flow) deliver(r *relay, batch wire.Batch) error {
 
 // sendLast sends what came before the end, which still counts. Its own failure would be the worse cause.
 func (f *flow) sendLast(r *relay) {
-	if _ = f.send(r); f.behind != nil && <-f.behind == nil {
-		_ = f.write(r.out.buf) // the arrears may go with the session, but not a NOTIFICATION
+	if _ = f.send(r); f.behind == nil || <-f.behind != nil {
+		return
+	}
+	// The arrears go with the session, and so must an End-of-RIB that follows them.
+	for m := range wire.Batch(r.out.buf).All() {
+		if m.Type() == wire.TypeNotification {
+			_ = f.write(m)
+		}
 	}
 }
 

@@ -162,6 +162,19 @@ func TestASlowNeighbourStillHearsWhyTheSessionEnded(t *testing.T) {
 	})
 }
 
+func TestEndOfRIBGoesWithTheArrearsThatItFollows(t *testing.T) {
+	simulate(t, func(l *link) {
+		l.stall()
+		l.out(ours(p2))
+		l.settle(l.router.EndOfRIB(l.Context(), bgppeer.IPv4))
+		l.settle(l.router.Notify(l.Context(), bgppeer.Notification{Code: 6, Subcode: 2}))
+		l.neighbor.ResumeReading()
+		l.elapse(time.Millisecond)
+		l.notified(l.neighbor, 6, 2)
+		l.heard(l.neighbor, "+p1 +p1")
+	})
+}
+
 func TestASideThatNeverReadsAgainIsDropped(t *testing.T) {
 	eitherRouter(t, func(l *link) {
 		l.stall()
