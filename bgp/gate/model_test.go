@@ -65,8 +65,8 @@ type model struct {
 type modelRoute struct {
 	kind *kind
 	// sent is empty for a route that did not pass.
-	sent                      string
-	waiting, offered, unheard bool
+	sent                                string
+	waiting, offered, unheard, filtered bool
 }
 
 func (m *model) announce(key wire.NLRI, k *kind) {
@@ -84,9 +84,10 @@ func (m *model) announce(key wire.NLRI, k *kind) {
 func (m *model) decide(key wire.NLRI) {
 	r := m.routes[key]
 	action, tag, attestation, judged := Pass, uint8(0), r.kind.attestation, true
+	r.waiting, r.filtered = r.waiting || r.filtered, key.Prefix == m.filtered // a filter's refusal is no decision that stands
 	switch {
-	case r.kind.looped, key.Prefix == m.filtered, m.ownOnly && !r.kind.own:
-		action, judged = Refuse, false
+	case r.kind.looped, r.filtered, m.ownOnly && !r.kind.own:
+		action, judged, r.offered = Refuse, false, false
 	case m.direction == Inward:
 		v := m.judge.verdicts[key.Prefix]
 		if action, tag = v.Action, v.Tag; v.Strip {

@@ -46,12 +46,7 @@ func newMachine(t *rapid.T, d Direction) *machine {
 	if m.ownOnly = d == Outward && rapid.Bool().Draw(t, "ownOnly"); m.ownOnly {
 		filter.Own = true
 	} else {
-		m.filtered = p2
-		for _, p := range universe {
-			if p != m.filtered {
-				filter.Ranges = append(filter.Ranges, Range{p, p.Bits(), p.Bits()})
-			}
-		}
+		m.filtered, filter = p2, allBut(p2)
 	}
 	capabilities := "4600"
 	if m.addPath {
@@ -63,8 +58,19 @@ func newMachine(t *rapid.T, d Direction) *machine {
 			m.receiver.routes[wire.NLRI{Prefix: p}] = leftOver
 		}
 	}
-	m.relay = relayFor(m.judge, newPlan(attesting, func(p *plan) { p.Import, p.Export = filter, filter }).Neighbor, d, capabilities)
+	m.relay = relayFor(m.judge, newPlan(attesting, func(p *plan) {
+		p.Import, p.Export, p.Inside.InLine = filter, filter, rapid.Bool().Draw(t, "inLine")
+	}).Neighbor, d, capabilities)
 	return m
+}
+
+func allBut(filtered netip.Prefix) (filter Filter) {
+	for _, p := range universe {
+		if p != filtered {
+			filter.Ranges = append(filter.Ranges, Range{p, p.Bits(), p.Bits()})
+		}
+	}
+	return filter
 }
 
 func drawFamily(t *rapid.T) wire.Family { return wire.Family(rapid.IntRange(0, 1).Draw(t, "family")) }
@@ -174,6 +180,21 @@ func (m *machine) rejudge(t *rapid.T) {
 	}
 }
 
+// refilter has the filters keep back another prefix, and judges all routes again.
+func (m *machine) refilter(t *rapid.T) {
+	if !m.ownOnly && (m.direction == Inward || m.relay.Inside.InLine) { // the embedded speaker would have to resend
+		m.filtered = rapid.SampledFrom(universe).Draw(t, "filtered")
+		m.relay.imports.replace(allBut(m.filtered))
+		m.relay.exports.replace(allBut(m.filtered))
+	}
+	for m.relay.plan(scope{refilter: true}); m.relay.sweep.running(); {
+		m.relay.work()
+	}
+	for key := range m.routes {
+		m.decide(key)
+	}
+}
+
 // fallBehind lets a few changes come while the receiver takes nothing.
 func (m *machine) fallBehind(t *rapid.T) {
 	if m.direction == Inward {
@@ -181,7 +202,7 @@ func (m *machine) fallBehind(t *rapid.T) {
 	}
 	m.relay.out.arrears = arrears{}
 	for range rapid.IntRange(1, 6).Draw(t, "changes") {
-		rapid.SampledFrom([]func(*rapid.T){m.update, m.update, m.withdraw, m.changeVerdict}).Draw(t, "change")(t)
+		rapid.SampledFrom([]func(*rapid.T){m.update, m.update, m.withdraw, m.changeVerdict, m.refilter}).Draw(t, "change")(t)
 	}
 	for route, has := range m.relay.out.arrears {
 		if r := m.routes[route]; has && m.receiver.routes[route] == "" || !has && (r == nil || r.sent == "") {
@@ -236,8 +257,9 @@ func TestTheReceiverAlwaysHasWhatTheModelGives(t *testing.T) {
 			t.Repeat(map[string]func(*rapid.T){
 				"update": m.update, "update again": m.update, "withdraw": m.withdraw, "end-of-rib": m.endOfRIB,
 				"refresh": m.refresh, "verdict": m.changeVerdict, "rejudge": m.rejudge, "fall behind": m.fallBehind,
-				"wait": func(t *rapid.T) { m.judge.wait(rapid.IntRange(0, 2).Draw(t, "waiting") == 2) },
-				"":     m.check,
+				"refilter": m.refilter,
+				"wait":     func(t *rapid.T) { m.judge.wait(rapid.IntRange(0, 2).Draw(t, "waiting") == 2) },
+				"":         m.check,
 			})
 			m.relay.close()
 			if offers := m.judge.standingOffers(); len(offers) > 0 {

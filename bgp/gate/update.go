@@ -104,8 +104,11 @@ func (r *relay) decide(route wire.NLRI, set *attrSet, announced bool) {
 	repeated := known && old.set == set.id
 
 	now := r.policy.treat(route.Prefix, set, old.outcome)
-	if now.reason == Waiting && repeated && was.reason != ExportFilter {
-		now = was // a decision stands until there is a new one
+	if now.reason == Waiting && repeated && was.reason != ImportFilter && was.reason != ExportFilter {
+		now = was // a decision stands until there is a new one, but the neighbour's settings are not the Judge's
+		if r.direction == Outward && !r.attest.Load() {
+			now.attestation, now.marks.Strip = "", true
+		}
 	}
 	edit := now.edit(set, r.gate.code())
 	changed := !repeated || now.reason != was.reason || edit != was.edit(set, r.gate.code())
