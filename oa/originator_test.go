@@ -247,6 +247,19 @@ func TestClockSetBackRenewsAttestationsFromTheFuture(t *testing.T) {
 	}
 }
 
+func TestClockSetBackRenewsWhatWasSignedSinceTheLastAdvance(t *testing.T) {
+	s := newSender(t, offersOnly)
+	s.see(tableOf(valid, keyA))
+	s.pass(50 * time.Minute)
+	s.Offer(prefix, s.now)
+	s.now = s.now.Add(-30 * time.Minute)
+	s.Rewind(s.now)
+	s.pass(0)
+	if claim := s.send(Cleared, ResultValid); !claim.Signed.Equal(s.now) {
+		t.Errorf("signed at %s, and it is %s", claim.Signed, s.now)
+	}
+}
+
 // The model knows only the last data, whether the route was announced, and when it last stopped being held.
 func TestOriginatorFollowsItsModel(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {

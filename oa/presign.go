@@ -39,7 +39,7 @@ type draft struct {
 func (o *Originator) draft(prefixes []netip.Prefix, now time.Time) (drafts []draft) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.signer == nil || o.table == nil {
+	if o.signer == nil || o.table == nil || now.Before(o.last) { // no signature may date from before the last change
 		return nil
 	}
 	for _, prefix := range prefixes {

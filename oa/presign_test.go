@@ -58,3 +58,17 @@ func TestNothingIsPreparedForARouteThatWouldNotBeSigned(t *testing.T) {
 		}
 	}
 }
+
+// A session reads the clock, and may then wait long for another's Prepare.
+func TestNoPreparedSignatureDatesFromBeforeAChange(t *testing.T) {
+	s := newSender(t, offersOnly)
+	s.see(tableOf(valid, keyA))
+	read := s.now
+	s.pass(time.Second)
+	s.do(s.Disable(s.now))
+	s.Prepare([]netip.Prefix{prefix}, read)
+	s.Offer(prefix, s.now)
+	if claim := s.send(Cleared, ResultNotApplicable); claim.Signed.Before(s.now) {
+		t.Errorf("signed at %s, and disabled at %s", claim.Signed, s.now)
+	}
+}

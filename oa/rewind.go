@@ -15,12 +15,14 @@ func (v *Verifier) Rewind(now time.Time) {
 	}
 }
 
-// Rewind is the Verifier's, for the time of the last command, by which Disabling ends.
+// Rewind is the Verifier's, for the time of the last command, by which Disabling ends. It also has
+// Advance look for attestations that now lie ahead.
 func (o *Originator) Rewind(now time.Time) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	o.dirty = true
 	if status := o.status; status.Commanded.After(now) {
-		status.Commanded, o.dirty = now, true
+		status.Commanded = now
 		o.setStatus(status)
 	}
 }
