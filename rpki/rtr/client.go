@@ -64,8 +64,10 @@ func New(config Config) (*Client, error) {
 		config.Log = slog.New(slog.DiscardHandler)
 	}
 	c := &Client{state: State{Errors: map[Reason]uint64{}}}
-	if config.Restored.aliveAt(time.Now()) {
+	if now := time.Now(); config.Restored.aliveAt(now) {
 		c.state.Data, c.state.Restored = config.Restored, true
+		// A stored time follows the wall clock, which is often set just after a start.
+		c.state.Expires = now.Add(config.Restored.Expires.Sub(now))
 	}
 	config.Restored = Data{} // or its table would never be freed
 	c.config = config

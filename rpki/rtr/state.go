@@ -111,7 +111,7 @@ func (c *Client) expire() {
 	c.mu.Lock()
 	held := c.state.Data
 	if left := time.Until(held.Expires); held.Table == nil || left > 0 {
-		if held.Table != nil { // An End of Data came just in time, or the wall clock moved.
+		if held.Table != nil { // An End of Data came just in time.
 			c.expiry.Reset(left)
 		}
 		c.mu.Unlock()

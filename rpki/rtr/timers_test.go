@@ -1,6 +1,7 @@
 package rtr
 
 import (
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -120,5 +121,17 @@ func TestRestoredData(t *testing.T) {
 				t.Errorf("%s, a minute on: %+v", name, s)
 			}
 		})
+	}
+}
+
+// A test cannot set the wall clock. A time with a monotonic reading does not follow it.
+func TestRestoredDataExpiresByTheSteadyClock(t *testing.T) {
+	now := time.Now().Round(0)
+	c, err := New(Config{Address: "cache.test:323", Restored: Data{Table: new(rpki.Table), Synced: now, Expires: now.Add(time.Hour)}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := c.State().Expires; !got.Equal(now.Add(time.Hour)) || !strings.Contains(got.String(), " m=") {
+		t.Errorf("it expires at %s", got)
 	}
 }
