@@ -57,6 +57,15 @@ func (b *bgpSide) advance() (next time.Time) {
 	b.rejudge(due)
 
 	changes, ownNext := b.originator.Advance(now)
+	b.follow(changes)
+	if ownNext.Before(next) {
+		return ownNext
+	}
+	return next
+}
+
+// follow makes own routes move. The caller holds the mutex.
+func (b *bgpSide) follow(changes []oa.Change) {
 	b.Commit()
 	b.originate(changes)
 	prefixes := make([]netip.Prefix, len(changes))
@@ -64,10 +73,6 @@ func (b *bgpSide) advance() (next time.Time) {
 		prefixes[i] = c.Prefix
 	}
 	b.gate.RejudgeOwn(prefixes)
-	if ownNext.Before(next) {
-		return ownNext
-	}
-	return next
 }
 
 func (b *bgpSide) rejudge(affected oa.Affected) {

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
@@ -27,23 +28,7 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 		b.checkSpeaker(inside.Abort(ctx))
 	}
 	return step{abort: abort, apply: func(done *api.Reloaded) {
-		// All rules change before any route is made to move, or it could get by on half of each config.
-		// The judge's come first, for a new neighbour's first route.
-		paths, observe := b.paths.configure(c.BGP), b.observe.Swap(c.BGP.Observe) != c.BGP.Observe
-		b.originator.SetObserve(c.BGP.Observe)
-		b.setKeys(f.keys, done)
-		effects := outside.Apply()
-		b.config.Store(c.BGP)
-
-		if paths || observe {
-			b.gate.RejudgeAll()
-		}
-		if observe {
-			note(done, "bgp.observe turned %s", map[bool]string{true: "on", false: "off"}[c.BGP.Observe])
-		} else if paths {
-			note(done, "%s verified again", "paths")
-		}
-		b.setOriginate(c.BGP.Originate, done)
+		effects := b.reconfigure(c.BGP, f.keys, outside, done)
 		b.apply()
 		// The speaker's new neighbours come last, so that their first End-of-RIB follows our prefixes.
 		b.checkSpeaker(inside.Apply(ctx, effects.Resend))
@@ -52,6 +37,39 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 		note(done, "neighbour %s changed, and its session reset", effects.Reset...)
 		note(done, "neighbour %s changed", effects.Updated...)
 	}}, nil
+}
+
+// reconfigure changes all rules before it makes any route move, or one could get by on half of each config.
+// The judge's come first, for a new neighbour's first route. The standings of own routes are among them.
+func (b *bgpSide) reconfigure(c *config.BGP, keys oa.Keys, outside *gate.Change, done *api.Reloaded) gate.Effects {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	paths, observe := b.paths.configure(c), b.observe.Swap(c.Observe) != c.Observe
+	b.originator.SetObserve(c.Observe)
+	b.setKeys(keys, done)
+	added, removed := b.originator.SetPrefixes(c.Originate, b.now())
+	changes, _ := b.originator.Advance(b.now())
+	effects := outside.Apply()
+	b.config.Store(c)
+
+	if paths || observe {
+		b.gate.RejudgeAll()
+	}
+	b.follow(slices.Concat(added, changes))
+	b.stopOriginating(removed)
+
+	if observe {
+		note(done, "bgp.observe turned %s", map[bool]string{true: "on", false: "off"}[c.Observe])
+	} else if paths {
+		note(done, "%s verified again", "paths")
+	}
+	if len(added) > 0 {
+		note(done, "prefixes added to bgp.originate: %d", len(added))
+	}
+	if len(removed) > 0 {
+		note(done, "prefixes removed from bgp.originate: %d", len(removed))
+	}
+	return effects
 }
 
 func (b *bgpSide) setKeys(keys oa.Keys, done *api.Reloaded) {
@@ -64,27 +82,13 @@ func (b *bgpSide) setKeys(keys oa.Keys, done *api.Reloaded) {
 	b.originator.SetKeys(keys)
 }
 
-func (b *bgpSide) setOriginate(prefixes []netip.Prefix, done *api.Reloaded) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	added, removed := b.originator.SetPrefixes(prefixes, b.now())
-	b.Commit()
-	b.originate(added)
-	changed := slices.Clone(removed)
-	for _, c := range added {
-		changed = append(changed, c.Prefix)
-	}
-	b.checkSpeaker(b.speaker.Withdraw(slices.DeleteFunc(slices.Clone(removed), func(p netip.Prefix) bool { return !b.originated[p] })))
-	for _, prefix := range removed {
+// stopOriginating takes prefixes out of the speaker. The caller holds the mutex.
+func (b *bgpSide) stopOriginating(prefixes []netip.Prefix) {
+	b.checkSpeaker(b.speaker.Withdraw(slices.DeleteFunc(slices.Clone(prefixes), func(p netip.Prefix) bool { return !b.originated[p] })))
+	for _, prefix := range prefixes {
 		delete(b.originated, prefix)
 	}
-	b.gate.RejudgeOwn(changed)
-	if len(added) > 0 {
-		note(done, "prefixes added to bgp.originate: %d", len(added))
-	}
-	if len(removed) > 0 {
-		note(done, "prefixes removed from bgp.originate: %d", len(removed))
-	}
+	b.gate.RejudgeOwn(prefixes)
 }
 
 // checkSpeaker reports the refusal of what GoBGP has no cause to refuse.

@@ -128,3 +128,22 @@ func TestObservingEndsAndBeginsWithoutAFlap(t *testing.T) {
 	internal.expectHistory(far6, "+")
 	s.expectNoFlap()
 }
+
+// The gate holds what a router in line has sent, so a wider export moves it at once.
+func TestAWiderExportMeetsTheNewStandingOfOwnRoutes(t *testing.T) {
+	s := newSite(t)
+	first, second := s.inLine(up), s.inLine(other.with(keys{"export": list(marker)}))
+	s.run(setup{bgp: keys{"observe": "true"}, neighbors: []neighbor{first.neighbor, second.neighbor}}, vrp(own4, farAS))
+	observer, router := s.connectInLine(first)
+	router.announce(own4, ourAS)
+	observer.expect(own4)
+	barred, router := s.connectInLine(second)
+	router.announce(own4, ourAS)
+	router.flush(barred)
+
+	delete(second.neighbor.keys, "export")
+	s.reload(setup{bgp: keys{"originate": list(manyPrefixes()...)}, neighbors: []neighbor{first.neighbor, second.neighbor}})
+	observer.expectGone(own4)
+	router.flush(barred)
+	barred.expectHistory(own4, "")
+}
