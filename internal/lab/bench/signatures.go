@@ -58,41 +58,46 @@ func (b *bench) verifyRow() ([]Figure, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := len(t.routes)
-	base, err := t.bareVerifying()
-	if err != nil {
-		return nil, err
+	var base, first, second []effort
+	var peaks []float64
+	for range b.Runs {
+		alone, err1 := t.bareVerifying()
+		var efforts [2]effort
+		u, err2 := b.measure(func(r *rig) error { return r.verify(t, efforts[:]) })()
+		if err := errors.Join(err1, err2); err != nil {
+			return nil, err
+		}
+		base, first, second, peaks = append(base, alone), append(first, efforts[0]), append(second, efforts[1]), append(peaks, u.peak)
 	}
-	var efforts [2]effort
-	u, err := b.measure(func(r *rig) error {
-		if err := inLine(r, len(efforts), t.data); err != nil {
+	byClock, byCPU := rates(len(t.routes), medianEffort(first), medianEffort(base), bare+" on all cores")
+	return []Figure{
+		count("routes", len(t.routes)), byClock.atLeast(0.85), byCPU,
+		seconds("CPU for a second neighbour", medianEffort(second).cpu).against("the first", medianEffort(first).cpu.Seconds()).atMost(0.2),
+		mebibytes("peak memory", percentile(peaks, 50)),
+	}, nil
+}
+
+// verify has one neighbour after another send the table, and notes the effort for each.
+func (r *rig) verify(t *attestedTable, efforts []effort) error {
+	if err := inLine(r, len(efforts), t.data); err != nil {
+		return err
+	}
+	n := len(t.routes)
+	for neighbor := range efforts {
+		s := t.strictSink(t.judged(t.states, t.states))
+		feeder, err := r.connect(neighbor, s)
+		if err != nil {
 			return err
 		}
-		for neighbor := range efforts {
-			s := t.strictSink(t.judged(t.states, t.states))
-			feeder, err := r.connect(neighbor, s)
-			if err != nil {
-				return err
-			}
-			if efforts[neighbor], err = r.effort(feeder, t.feed(feeder.asn, 0, n, false), s); err != nil {
-				return err
-			}
+		if efforts[neighbor], err = r.effort(feeder, t.feed(feeder.asn, 0, n, false), s); err != nil {
+			return err
 		}
-		status, err := r.status()
-		if err == nil && status.OA.SignaturesChecked != uint64(n) {
-			err = fmt.Errorf("it checked %d signatures for %d attestations", status.OA.SignaturesChecked, n)
-		}
-		return err
-	})()
-	if err != nil {
-		return nil, err
 	}
-	byClock, byCPU := rates(n, efforts[0], base, bare+" on all cores")
-	return []Figure{
-		count("routes", n), byClock.atLeast(0.85), byCPU,
-		seconds("CPU for a second neighbour", efforts[1].cpu).against("the first", efforts[0].cpu.Seconds()).atMost(0.2),
-		mebibytes("peak memory", u.peak),
-	}, nil
+	status, err := r.status()
+	if err == nil && status.OA.SignaturesChecked != uint64(n) {
+		err = fmt.Errorf("it checked %d signatures for %d attestations", status.OA.SignaturesChecked, n)
+	}
+	return err
 }
 
 func (t *attestedTable) bareVerifying() (effort, error) {
