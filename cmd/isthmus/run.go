@@ -10,6 +10,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/gateway"
+	"github.com/isthmus-gw/isthmus/internal/pacer"
 )
 
 func newRunCommand() *cobra.Command {
@@ -31,6 +32,7 @@ func newRunCommand() *cobra.Command {
 			return err
 		}
 		log := newLogger(cmd, c.Log)
+		pacer.Start(cmd.Context())
 		g, err := gateway.Start(cmd.Context(), c, log)
 		if err != nil {
 			return err
