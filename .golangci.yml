@@ -89,6 +89,7 @@ linters:
             - github.com/isthmus-gw/isthmus/rpki
             - github.com/isthmus-gw/isthmus/internal/fileio
             - github.com/isthmus-gw/isthmus/internal/safetext
+            - github.com/isthmus-gw/isthmus/internal/wake
         scion:
           list-mode: lax
           files: ["${config-path}/scion/**", "!$test"]
@@ -99,6 +100,7 @@ linters:
             - github.com/isthmus-gw/isthmus/scion
             - github.com/isthmus-gw/isthmus/internal/fileio
             - github.com/isthmus-gw/isthmus/internal/safetext
+            - github.com/isthmus-gw/isthmus/internal/wake
         bgp:
           list-mode: lax
           files: ["${config-path}/bgp/**", "!$test"]
@@ -109,6 +111,7 @@ linters:
             - github.com/isthmus-gw/isthmus/bgp
             - github.com/isthmus-gw/isthmus/internal/fileio
             - github.com/isthmus-gw/isthmus/internal/safetext
+            - github.com/isthmus-gw/isthmus/internal/wake
         oa:
           list-mode: lax
           files: ["${config-path}/oa/**", "!$test"]
@@ -120,6 +123,7 @@ linters:
             - github.com/isthmus-gw/isthmus/rpki
             - github.com/isthmus-gw/isthmus/internal/fileio
             - github.com/isthmus-gw/isthmus/internal/safetext
+            - github.com/isthmus-gw/isthmus/internal/wake
         sispi:
           list-mode: lax
           files: ["${config-path}/sispi/**", "!$test"]
@@ -131,6 +135,7 @@ linters:
             - github.com/isthmus-gw/isthmus/rpki
             - github.com/isthmus-gw/isthmus/internal/fileio
             - github.com/isthmus-gw/isthmus/internal/safetext
+            - github.com/isthmus-gw/isthmus/internal/wake
         bridge:
           list-mode: lax
           files: ["${config-path}/bridge/**", "!$test"]
@@ -144,6 +149,7 @@ linters:
             - github.com/isthmus-gw/isthmus/scion
             - github.com/isthmus-gw/isthmus/internal/fileio
             - github.com/isthmus-gw/isthmus/internal/safetext
+            - github.com/isthmus-gw/isthmus/internal/wake
         judges:
           list-mode: lax
           files: ["!$test"]

@@ -23,6 +23,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bridge/binding"
 	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
 	"github.com/isthmus-gw/isthmus/internal/safetext"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/repo"
@@ -90,7 +91,7 @@ type Bridge struct {
 	settings atomic.Pointer[Settings]
 	offer    atomic.Pointer[[]byte]
 	// wake prompts the loop, and passed the saving.
-	wake, passed chan struct{}
+	wake, passed wake.Signal
 	// saving orders writes to the database, and is taken before mu.
 	saving sync.Mutex
 
@@ -122,7 +123,7 @@ type Bridge struct {
 // New restores what the database holds. Nothing happens before Run.
 func New(settings *Settings, env Environment) (*Bridge, error) {
 	b := &Bridge{
-		env: env, wake: make(chan struct{}, 1), passed: make(chan struct{}, 1), holders: map[addr.IA]*holder{}, rpki: RPKI{Starting: true},
+		env: env, wake: wake.NewSignal(), passed: wake.NewSignal(), holders: map[addr.IA]*holder{}, rpki: RPKI{Starting: true},
 		crossings: map[netip.Prefix]*crossing{}, installed: map[netip.Prefix]Route{},
 	}
 	b.ledger = newLedger(func(c *claim) { logVerdict(b.holders[c.party.ia].log, c.prefix, c.verdict) })
@@ -185,7 +186,7 @@ func (b *Bridge) Reconfigure(s *Settings) {
 }
 
 // Wake says that there is new RPKI data. It does not block.
-func (b *Bridge) Wake() { nudge(b.wake) }
+func (b *Bridge) Wake() { b.wake.Raise() }
 
 // hurry asks for a whole pass. The caller holds the mutex.
 func (b *Bridge) hurry() {
@@ -229,21 +230,8 @@ func (b *Bridge) Drain(ia addr.IA, drained bool) (RemoteStatus, error) {
 	return status, nil
 }
 
-func nudge(signal chan<- struct{}) {
-	select {
-	case signal <- struct{}{}:
-	default:
-	}
-}
-
 // describe makes an error fit to show, though it may quote a remote.
-func describe(err error) string {
-	if err == nil {
-		return ""
-	}
-	text := err.Error()
-	return safetext.Line(text[:min(len(text), maxErrorText)])
-}
+func describe(err error) string { return safetext.Error(err, maxErrorText) }
 
 func logVerdict(log *slog.Logger, p netip.Prefix, v verdict) {
 	switch {

@@ -118,7 +118,7 @@ func (b *Bridge) pass(now time.Time, rejudge bool) {
 	b.mu.Unlock()
 
 	b.withdraw(c.withdraw) // a prefix leaves BGP before the SIG stops routing it
-	nudge(b.passed)
+	b.passed.Raise()
 	if started {
 		b.offer.Store(new(o.marshal()))
 	}

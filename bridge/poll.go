@@ -11,6 +11,7 @@ import (
 
 	"github.com/scionproto/scion/pkg/addr"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 )
@@ -18,7 +19,7 @@ import (
 // poll asks a remote's control service and its SIGs apart, so that neither waits for the other.
 func (b *Bridge) poll(ctx context.Context, r *remote) {
 	var wg sync.WaitGroup
-	found := make(chan struct{}, 1)
+	found := wake.NewSignal()
 	wg.Go(func() {
 		b.repeat(ctx, nil, func(ways *ways) bool { return b.askControl(ctx, r, ways, found) })
 	})
@@ -42,7 +43,7 @@ func (b *Bridge) repeat(ctx context.Context, sooner <-chan struct{}, ask func(*w
 	}
 }
 
-func (b *Bridge) askControl(ctx context.Context, r *remote, ways *ways, found chan<- struct{}) (answered bool) {
+func (b *Bridge) askControl(ctx context.Context, r *remote, ways *ways, found wake.Signal) (answered bool) {
 	b.mu.Lock()
 	known, knownGateways := r.offer, r.gateways
 	b.mu.Unlock()
@@ -64,7 +65,7 @@ func (b *Bridge) askControl(ctx context.Context, r *remote, ways *ways, found ch
 	b.deliver(ctx, func(now time.Time) bool {
 		r.takeGateways(gateways, err)
 		if !slices.Equal(r.gateways, knownGateways) {
-			nudge(found)
+			found.Raise()
 		}
 		changed := r.takeOffer(offer, offerErr)
 		if changed {

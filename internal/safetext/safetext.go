@@ -32,3 +32,12 @@ func Lines(s string) string {
 	}
 	return strings.Join(lines, "\n")
 }
+
+// Error is Line for the first limit bytes of an error that may quote a stranger. It is "" for nil.
+func Error(err error, limit int) string {
+	if err == nil {
+		return ""
+	}
+	text := err.Error()
+	return Line(text[:min(len(text), limit)])
+}

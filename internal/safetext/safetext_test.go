@@ -1,6 +1,9 @@
 package safetext
 
-import "testing"
+import (
+	"errors"
+	"testing"
+)
 
 func TestControlCharactersAreEscaped(t *testing.T) {
 	for in, want := range map[string]string{
@@ -16,5 +19,11 @@ func TestControlCharactersAreEscaped(t *testing.T) {
 	}
 	if got, want := Lines("a\x07\nb"), "a\\a\nb"; got != want {
 		t.Errorf("Lines = %q, want %q", got, want)
+	}
+}
+
+func TestAnErrorIsCutBeforeItIsEscaped(t *testing.T) {
+	if got, want := Error(errors.New("a\n€ and more"), 4), `a\n\xe2\x82`; got != want || Error(nil, 4) != "" {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }

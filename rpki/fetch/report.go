@@ -39,8 +39,7 @@ func (r *repository) report() Report {
 		Fetched: r.state.Fetched, Serial: r.state.Serial, Objects: r.state.Objects, Bytes: r.state.Bytes,
 	}
 	if r.err != nil {
-		text := r.err.Error()
-		report.Method, report.Reason, report.Error = "", reasonOf(r.err), safetext.Line(text[:min(len(text), 2*maxErrorText)])
+		report.Method, report.Reason, report.Error = "", reasonOf(r.err), safetext.Error(r.err, 2*maxErrorText)
 	}
 	return report
 }

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/fileio"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
 // Exit statuses of rsync that another address of the host might not give.
@@ -118,18 +119,14 @@ func runRsync(ctx context.Context, arguments []string) error {
 // watch returns when dir has outgrown the limits, or ctx ends. rsync has no limit on totals, and the
 // sizes that a server announces need not be true.
 func (l *limits) watch(ctx context.Context, dir string) error {
-	for pause := watchInterval; ; {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(pause):
-		}
+	for pause := watchInterval; wake.Sleep(ctx, pause); {
 		start := time.Now()
 		if err := l.checkTotals(diskUsage(dir)); err != nil {
 			return err
 		}
 		pause = max(watchInterval, 4*time.Since(start))
 	}
+	return nil
 }
 
 // headWriter keeps the start of what it is given.

@@ -9,6 +9,7 @@ import (
 	cppb "github.com/scionproto/scion/pkg/proto/control_plane"
 	cpconnect "github.com/scionproto/scion/pkg/proto/control_plane/v1/control_planeconnect"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/beacon"
 	"github.com/isthmus-gw/isthmus/scion/segment"
 	"github.com/isthmus-gw/isthmus/scion/topology"
@@ -82,7 +83,7 @@ func (s *Service) beaconFeeds() (feeds []*feed) {
 func (s *Service) newFeed(activity Activity, interval time.Duration, best func(addr.IA, time.Time) []beacon.Beacon) *feed {
 	return &feed{
 		service: s, activity: activity, interval: interval, best: best, batch: 1, parallel: 1,
-		wake: newSignal(), news: map[addr.IA]bool{},
+		wake: wake.NewSignal(), news: map[addr.IA]bool{},
 	}
 }
 

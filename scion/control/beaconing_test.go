@@ -120,7 +120,7 @@ func (s running) entry(ingress, egress uint64, next addr.IA) *cppb.ASEntry {
 		IsdAs: uint64(s.topology.IA), NextIsdAs: uint64(next), Mtu: 1472,
 		HopEntry: &cppb.HopEntry{HopField: &cppb.HopField{Ingress: ingress, Egress: egress, ExpTime: 63, Mac: make([]byte, 6)}},
 	}))
-	return &cppb.ASEntry{Signed: pkitest.Must(pkitest.Must(s.signer(time.Now())).Sign(body, time.Now()))}
+	return &cppb.ASEntry{Signed: pkitest.Must(pkitest.Must(s.Signer(time.Now())).Sign(body, time.Now()))}
 }
 
 func TestSegmentsAndTrustSurviveARestart(t *testing.T) {

@@ -79,7 +79,8 @@ func (s *Service) readDirectory() {
 	}
 }
 
-func (s *Service) signer(at time.Time) (*pki.Signer, error) {
+// Signer returns what signs for this AS at the given time.
+func (s *Service) Signer(at time.Time) (*pki.Signer, error) {
 	return s.trust.Signer(s.topology.IA, *s.keys.Load(), at)
 }
 

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/segment"
 )
@@ -36,7 +37,7 @@ func (s *Service) supply(ctx context.Context, to *sibling) {
 			to.startOver()
 			pause = retryDelay
 		}
-		sleep(ctx, pause)
+		wake.Sleep(ctx, pause)
 	}
 }
 

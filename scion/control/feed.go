@@ -12,6 +12,7 @@ import (
 	"connectrpc.com/connect"
 	"github.com/scionproto/scion/pkg/addr"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/beacon"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/segment"
@@ -36,7 +37,7 @@ type feed struct {
 	// oneWay is set if all deliveries go the same way, so that when one fails the rest had better wait.
 	oneWay bool
 
-	wake signal
+	wake wake.Signal
 	mu   sync.Mutex
 	news map[addr.IA]bool // the origins with a new path
 }
@@ -46,7 +47,7 @@ func (f *feed) notify(origin addr.IA) {
 	f.mu.Lock()
 	f.news[origin] = true
 	f.mu.Unlock()
-	f.wake.raise()
+	f.wake.Raise()
 }
 
 func (f *feed) takeNews() []addr.IA {

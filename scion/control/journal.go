@@ -111,10 +111,4 @@ func (j *journal) counters() (list []Counter) {
 }
 
 // describe makes an error fit to show, though it may quote another AS.
-func describe(err error) string {
-	if err == nil {
-		return ""
-	}
-	text := err.Error()
-	return safetext.Line(text[:min(len(text), maxErrorText)])
-}
+func describe(err error) string { return safetext.Error(err, maxErrorText) }

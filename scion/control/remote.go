@@ -6,7 +6,6 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"net/netip"
-	"time"
 
 	"connectrpc.com/connect"
 	discoverypb "github.com/scionproto/scion/pkg/proto/discovery"
@@ -88,6 +87,3 @@ func namingLimit(err error) error {
 	}
 	return err
 }
-
-// Signer returns what signs for this AS at the given time.
-func (s *Service) Signer(at time.Time) (*pki.Signer, error) { return s.signer(at) }

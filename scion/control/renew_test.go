@@ -111,7 +111,7 @@ func TestRenewalFetchesTheTRCsThatItNeeds(t *testing.T) {
 	r.must(os.Rename(key+".away", key))
 	child.Reload()
 	child.awaitCount(RenewalRequested, resultOK, 1)
-	if signer := pkitest.Must(child.signer(time.Now())); signer.Anchor.TRC.ID.Serial != 3 || child.Status().Count(TRCFetched, resultOK) != 2 {
+	if signer := pkitest.Must(child.Signer(time.Now())); signer.Anchor.TRC.ID.Serial != 3 || child.Status().Count(TRCFetched, resultOK) != 2 {
 		t.Errorf("signing under %s: %+v", signer.Anchor.TRC.ID, child.Status())
 	}
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/scionproto/scion/pkg/slayers/path"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/beacon"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki/trust"
@@ -36,7 +37,7 @@ type Service struct {
 
 	resolver *lookup.Resolver
 	endpoint *transport.Endpoint
-	reload   signal
+	reload   wake.Signal
 
 	feeds    []*feed
 	links    map[uint16]*linkTimes
@@ -90,7 +91,7 @@ func newService(config Config, dir *topology.Directory, h *holdings) (*Service, 
 	t := dir.Topology
 	s := &Service{
 		holdings: h, config: config, topology: t, secret: dir.MasterKey, address: t.Control[config.ID],
-		peering: links(t, topology.Peer), reload: newSignal(), links: map[uint16]*linkTimes{},
+		peering: links(t, topology.Peer), reload: wake.NewSignal(), links: map[uint16]*linkTimes{},
 	}
 	for id := range t.Interfaces {
 		s.links[id] = new(linkTimes)
@@ -158,10 +159,10 @@ func (s *Service) Run(ctx context.Context) error {
 
 // Reload has the TRCs, chains and keys in the directory read now, and not within ten seconds. A change
 // to topology.json takes a Successor.
-func (s *Service) Reload() { s.reload.raise() }
+func (s *Service) Reload() { s.reload.Raise() }
 
 func (s *Service) sweep(ctx context.Context) {
-	for sleep(ctx, housekeeping) {
+	for wake.Sleep(ctx, housekeeping) {
 		s.limiter.sweep(time.Now())
 		if err := s.segments.Sweep(s.config.Now()); err != nil {
 			s.journal.note(Housekeeping, err)
@@ -198,26 +199,4 @@ func links(t *topology.Topology, types ...topology.LinkType) (list []segment.Lin
 		list = append(list, link)
 	}
 	return list
-}
-
-// signal wakes one loop. Signals that come before it looks count as one.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-// sleep reports whether the time has passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

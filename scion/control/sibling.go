@@ -12,6 +12,7 @@ import (
 
 	cppb "github.com/scionproto/scion/pkg/proto/control_plane"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/segment"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
@@ -29,7 +30,7 @@ type siblings struct {
 type sibling struct {
 	id      string
 	address netip.AddrPort
-	wake    signal
+	wake    wake.Signal
 	problem atomic.Pointer[string] // of the last exchange; nil before the first
 
 	mu     sync.Mutex
@@ -54,7 +55,7 @@ func newSiblings(dir *topology.Directory, self string) (siblings, error) {
 	all := siblings{byID: map[string]*sibling{}, key: key, boot: rand.Text()}
 	for id, address := range dir.Control {
 		if id != self {
-			all.byID[id] = &sibling{id: id, address: address, wake: newSignal()}
+			all.byID[id] = &sibling{id: id, address: address, wake: wake.NewSignal()}
 		}
 	}
 	return all, err
@@ -84,12 +85,12 @@ func (all siblings) share(key itemKey, it item) {
 
 func (all siblings) wake() {
 	for _, s := range all.byID {
-		s.wake.raise()
+		s.wake.Raise()
 	}
 }
 
 func (s *sibling) put(key itemKey, it item) {
-	defer s.wake.raise()
+	defer s.wake.Raise()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.outbox) >= maxOutbox {
@@ -114,7 +115,7 @@ func (s *sibling) startOver() {
 	s.mu.Lock()
 	s.outbox = nil
 	s.mu.Unlock()
-	s.wake.raise()
+	s.wake.Raise()
 }
 
 // restarted notes a sibling's boot ID, and reports whether it is new.

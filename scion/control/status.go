@@ -96,7 +96,7 @@ func (s Status) Count(a Activity, result string) uint64 {
 }
 
 func (s *Service) certificateStatus(at time.Time) CertificateStatus {
-	signer, err := s.signer(at)
+	signer, err := s.Signer(at)
 	if err != nil {
 		return CertificateStatus{Overdue: true, Problem: describe(err)}
 	}

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki/fetch"
 	"github.com/isthmus-gw/isthmus/rpki/object"
 	"github.com/isthmus-gw/isthmus/rpki/repo"
@@ -49,7 +50,7 @@ type Watcher struct {
 	cache     *fetch.Cache // nil if the source is a directory
 	fetching  source
 	validator *repo.Validator
-	refresh   chan struct{}
+	refresh   wake.Signal
 
 	mu     sync.Mutex
 	state  State
@@ -71,7 +72,7 @@ func New(config Config) (*Watcher, error) {
 	w := &Watcher{
 		config:    config,
 		validator: &repo.Validator{Source: repo.Dir(config.Dir), TALs: config.TALs, Extra: sispi.Checks(config.OID)},
-		refresh:   make(chan struct{}, 1),
+		refresh:   wake.NewSignal(),
 	}
 	if config.CacheDir == "" {
 		return w, nil
@@ -145,12 +146,7 @@ func (w *Watcher) show(state State, finished *run) {
 }
 
 // Refresh asks for a run now, or right after the one under way.
-func (w *Watcher) Refresh() {
-	select {
-	case w.refresh <- struct{}{}:
-	default:
-	}
-}
+func (w *Watcher) Refresh() { w.refresh.Raise() }
 
 // State returns what OnChange was last given.
 func (w *Watcher) State() State {

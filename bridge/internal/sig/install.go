@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/fileio"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
 // backupSuffix names the copies of the policy files that were there before we first wrote them.
@@ -42,7 +43,7 @@ func (s *SIG) maintain(ctx context.Context) {
 			installed = want
 		}
 		if done.reloaded {
-			sleep(ctx, reloadPause)
+			wake.Sleep(ctx, reloadPause)
 		}
 	}
 }
@@ -151,7 +152,7 @@ func (s *SIG) reload(ctx context.Context, want Files) error {
 	if err := s.runCommand(ctx); err != nil {
 		return err
 	}
-	for deadline := time.Now().Add(confirmTimeout); ctx.Err() == nil && time.Now().Before(deadline); sleep(ctx, confirmPoll) {
+	for deadline := time.Now().Add(confirmTimeout); ctx.Err() == nil && time.Now().Before(deadline); wake.Sleep(ctx, confirmPoll) {
 		if shown, err := s.policyInForce(ctx); err == nil && shown == want.Routing {
 			return nil
 		}
@@ -184,11 +185,4 @@ func (s *SIG) policyInForce(ctx context.Context) (string, error) {
 	sets := accepted(shown)
 	s.update(func(state *State) { state.Accepted = sets })
 	return shown, nil
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

@@ -17,6 +17,7 @@ import (
 	"go4.org/netipx"
 
 	"github.com/isthmus-gw/isthmus/bridge/internal/prefixes"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
 // Config says where a SIG is.
@@ -49,7 +50,7 @@ type SIG struct {
 	log     *slog.Logger
 	client  *http.Client
 	changed func()
-	wake    chan struct{}
+	wake    wake.Signal
 
 	mu    sync.Mutex
 	state State
@@ -61,7 +62,7 @@ var errNotAsked = errors.New("it has not been asked yet")
 // New touches nothing. changed is called when the state may have changed, and must not block.
 func New(config Config, log *slog.Logger, changed func()) *SIG {
 	return &SIG{
-		config: config, log: log, changed: changed, wake: make(chan struct{}, 1), state: State{Down: errNotAsked},
+		config: config, log: log, changed: changed, wake: wake.NewSignal(), state: State{Down: errNotAsked},
 		client: &http.Client{
 			Transport: new(http.Transport), Timeout: pageTimeout,
 			CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
@@ -86,7 +87,7 @@ func (s *SIG) Want(files *Files) {
 		return
 	}
 	s.want = files
-	s.nudge()
+	s.wake.Raise()
 }
 
 // State returns the state.
@@ -94,13 +95,6 @@ func (s *SIG) State() State {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.state
-}
-
-func (s *SIG) nudge() {
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
 }
 
 func (s *SIG) update(change func(*State)) {
@@ -126,7 +120,7 @@ func (s *SIG) watch(ctx context.Context) {
 			}
 			if was.Down != nil {
 				s.log.Info("the SIG answers")
-				s.nudge()
+				s.wake.Raise()
 			}
 		case time.Since(answered) >= downAfter:
 			s.update(func(state *State) { state.Down, state.Routed, state.Accepted = err, nil, nil })

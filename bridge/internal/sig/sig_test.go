@@ -199,6 +199,6 @@ func TestRunFollowsTheSIG(t *testing.T) {
 		t.Errorf("the state is %+v", s)
 	}
 	r.write(r.inForce, "")
-	r.nudge()
+	r.wake.Raise()
 	await(func(s State) bool { return s.Repairs == 1 })
 }
