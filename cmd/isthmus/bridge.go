@@ -36,11 +36,7 @@ func newBridgePrefixesCommand() *cobra.Command {
 				return err
 			}
 		}
-		list, err := ask(cmd, file, api.BridgePrefixes, request)
-		if err != nil {
-			return err
-		}
-		return report(cmd, list, printClaims)
+		return show(cmd, file, api.BridgePrefixes, request, printClaims)
 	}
 	return cmd
 }
@@ -49,11 +45,7 @@ func printClaims(w io.Writer, list api.ClaimList) {
 	if list.Observe {
 		fmt.Fprintln(w, "The bridge only observes. What would cross has the reason \"observing\".")
 	}
-	if len(list.Claims) == 0 {
-		fmt.Fprintln(w, "No claims.")
-	} else {
-		fmt.Fprintln(w, "PREFIX\tISD-AS\tAS\tSTATE\tREASON\tVERDICT")
-	}
+	header(w, len(list.Claims), "PREFIX\tISD-AS\tAS\tSTATE\tREASON\tVERDICT", "No claims.")
 	for _, c := range list.Claims {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", c.Prefix, c.IA, claimedAs(c), c.State, orDash(string(c.Reason)), orDash(c.Verdict))
 	}
@@ -99,14 +91,6 @@ func printExplainedClaim(w io.Writer, c bridge.Claim) {
 	}
 }
 
-func joinAll[T fmt.Stringer](list []T) string {
-	texts := make([]string, len(list))
-	for i, item := range list {
-		texts[i] = item.String()
-	}
-	return strings.Join(texts, ", ")
-}
-
 func printBridgeStatus(w io.Writer, s *bridge.Status) {
 	fmt.Fprintf(w, "Bridge\tfrom SCION: %d announced, %d accepted, %d on standby, %d refused; to SCION: %d advertised",
 		s.Claims[bridge.StateAnnounced], s.Claims[bridge.StateAccepted], s.Claims[bridge.StateStandby], s.Claims[bridge.StateRefused],
@@ -131,11 +115,7 @@ func newBridgePolicyCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "policy -c FILE", Short: "Print the SIG's routing policy, as it is or as it would be", Args: cobra.NoArgs}
 	file := addConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		policy, err := ask(cmd, file, api.BridgePolicy, api.Empty{})
-		if err != nil {
-			return err
-		}
-		return report(cmd, policy, func(w io.Writer, p bridge.Policy) { fmt.Fprint(w, p.Routing) })
+		return show(cmd, file, api.BridgePolicy, api.Empty{}, func(w io.Writer, p bridge.Policy) { fmt.Fprint(w, p.Routing) })
 	}
 	return cmd
 }
@@ -149,11 +129,7 @@ func newBridgeDrainCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		status, err := ask(cmd, file, api.BridgeDrain, api.DrainRequest{IA: ia, Undo: *undo})
-		if err != nil {
-			return err
-		}
-		return report(cmd, status, func(w io.Writer, r bridge.RemoteStatus) {
+		return show(cmd, file, api.BridgeDrain, api.DrainRequest{IA: ia, Undo: *undo}, func(w io.Writer, r bridge.RemoteStatus) {
 			switch {
 			case r.Drained:
 				fmt.Fprintf(w, "%s is drained: its routes leave BGP, and the SIG stops exchanging prefixes with it.\n", r.IA)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -31,11 +32,7 @@ func newBridgeMapCommand() *cobra.Command {
 				return err
 			}
 		}
-		m, err := ask(cmd, file, api.BridgeMap, q)
-		if err != nil {
-			return err
-		}
-		return report(cmd, m, printTrustMap)
+		return show(cmd, file, api.BridgeMap, q, printTrustMap)
 	}
 	return cmd
 }
@@ -89,7 +86,7 @@ func printMapEntry(w io.Writer, e bridge.Entry) {
 		fmt.Fprintf(w, "  router keys\t%s\n", joinAll(e.RouterKeys))
 	}
 	for _, roa := range e.ROAs {
-		fmt.Fprintf(w, "  ROA\t%s%s\n", roa.VRP, until(binding.Link{Expires: roa.Expires}))
+		fmt.Fprintf(w, "  ROA\t%s%s\n", roa.VRP, until(roa.Expires))
 	}
 	if more := e.TotalROAs - len(e.ROAs); more > 0 {
 		fmt.Fprintf(w, "  ROA\tand %d more\n", more)
@@ -108,7 +105,7 @@ func printLimits(w io.Writer, label string, limits []netip.Prefix) {
 func printChains(w io.Writer, indent string, c binding.Chains) {
 	chain := func(label string, links []binding.Link) {
 		for _, link := range links {
-			fmt.Fprintf(w, "%s%s\t%s %s%s\n", indent, label, link.Kind, safetext.Line(link.Name), until(link))
+			fmt.Fprintf(w, "%s%s\t%s %s%s\n", indent, label, link.Kind, safetext.Line(link.Name), until(link.Expires))
 			label = ""
 		}
 	}
@@ -121,9 +118,9 @@ func printChains(w io.Writer, indent string, c binding.Chains) {
 	}
 }
 
-func until(link binding.Link) string {
-	if link.Expires.IsZero() {
+func until(end time.Time) string {
+	if end.IsZero() {
 		return ""
 	}
-	return ", until " + moment(link.Expires)
+	return ", until " + moment(end)
 }

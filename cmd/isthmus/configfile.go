@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 
 	"github.com/spf13/cobra"
@@ -56,4 +57,13 @@ func ask[Request, Response any](cmd *cobra.Command, f *configFile, p api.Procedu
 		return response, errors.Join(unread, err)
 	}
 	return response, err
+}
+
+// show asks the gateway, and reports its answer.
+func show[Request, Response any](cmd *cobra.Command, f *configFile, p api.Procedure[Request, Response], request Request, text func(io.Writer, Response)) error {
+	response, err := ask(cmd, f, p, request)
+	if err != nil {
+		return err
+	}
+	return report(cmd, response, text)
 }

@@ -25,11 +25,7 @@ func newExplainCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		x, err := ask(cmd, file, api.Explain, request)
-		if err != nil {
-			return err
-		}
-		return report(cmd, x, printExplanation)
+		return show(cmd, file, api.Explain, request, printExplanation)
 	}
 	return cmd
 }

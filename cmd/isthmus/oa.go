@@ -25,11 +25,7 @@ func newOASwitchCommand(name, short string, procedure api.Procedure[api.Empty, a
 	cmd := &cobra.Command{Use: name + " -c FILE", Short: short, Args: cobra.NoArgs}
 	file := addConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		status, err := ask(cmd, file, procedure, api.Empty{})
-		if err != nil {
-			return err
-		}
-		return report(cmd, status, printOAStatus)
+		return show(cmd, file, procedure, api.Empty{}, printOAStatus)
 	}
 	return cmd
 }
@@ -38,11 +34,7 @@ func newOAHeldCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "held -c FILE", Short: "List our own routes that fail pre-validation", Args: cobra.NoArgs}
 	file := addConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		list, err := ask(cmd, file, api.Held, api.Empty{})
-		if err != nil {
-			return err
-		}
-		return report(cmd, list, func(w io.Writer, list api.HeldList) {
+		return show(cmd, file, api.Held, api.Empty{}, func(w io.Writer, list api.HeldList) {
 			if len(list.Held) == 0 {
 				fmt.Fprintln(w, "No route is held.")
 			}
@@ -71,11 +63,7 @@ func newOAReleaseCommand() *cobra.Command {
 		if *undo {
 			procedure = api.Revoke
 		}
-		route, err := ask(cmd, file, procedure, api.PrefixRequest{Prefix: prefix})
-		if err != nil {
-			return err
-		}
-		return report(cmd, route, func(w io.Writer, route api.OwnRoute) { printOwnRoutes(w, []api.OwnRoute{route}) })
+		return show(cmd, file, procedure, api.PrefixRequest{Prefix: prefix}, func(w io.Writer, route api.OwnRoute) { printOwnRoutes(w, []api.OwnRoute{route}) })
 	}
 	return cmd
 }

@@ -53,11 +53,7 @@ func newRoutesCommand() *cobra.Command {
 			}
 		}
 		q.Reason = strings.ToLower(q.Reason)
-		list, err := ask(cmd, file, api.Routes, q)
-		if err != nil {
-			return err
-		}
-		return report(cmd, list, printRoutes)
+		return show(cmd, file, api.Routes, q, printRoutes)
 	}
 	return cmd
 }

@@ -27,14 +27,6 @@ func (w rpkiFields) time(label string, t time.Time) {
 	}
 }
 
-func rpkiTexts[T fmt.Stringer](values []T) []string {
-	texts := make([]string, len(values))
-	for i, value := range values {
-		texts[i] = value.String()
-	}
-	return texts
-}
-
 func (r revocationView) String() string { return r.Serial + " at " + r.Time.Format(time.RFC3339) }
 func (f listedFileView) String() string { return f.SHA256 + "  " + f.Name }
 
@@ -52,22 +44,22 @@ func printRPKIObject(out io.Writer, v rpkiObjectView) {
 		w.put("Issuer", v.CRL.Issuer)
 		w.put("Issuer's key", v.CRL.AKI.String())
 		w.edition(v.CRL.editionView)
-		w.put("Revoked", rpkiTexts(v.CRL.Revoked)...)
+		w.put("Revoked", texts(v.CRL.Revoked)...)
 	case v.Manifest != nil:
 		w.edition(v.Manifest.editionView)
-		w.put("Files", rpkiTexts(v.Manifest.Files)...)
+		w.put("Files", texts(v.Manifest.Files)...)
 	case v.ASPA != nil:
 		w.put("Customer", v.ASPA.Customer.String())
-		w.put("Providers", rpkiTexts(v.ASPA.Providers)...)
+		w.put("Providers", texts(v.ASPA.Providers)...)
 	case v.Checklist != nil:
 		w.put("Signed with", v.Checklist.Resources...)
-		w.put("Files", rpkiTexts(v.Checklist.Files)...)
+		w.put("Files", texts(v.Checklist.Files)...)
 	case v.SiSPI != nil:
 		w.put("AS", v.SiSPI.ASN.String())
-		w.put("Addresses", rpkiTexts(v.SiSPI.Addresses)...)
-		w.put("Prefixes", rpkiTexts(v.SiSPI.Prefixes)...)
+		w.put("Addresses", texts(v.SiSPI.Addresses)...)
+		w.put("Prefixes", texts(v.SiSPI.Prefixes)...)
 	}
-	w.put("Authorises", rpkiTexts(v.ROA)...)
+	w.put("Authorises", texts(v.ROA)...)
 	w.put("Contact", v.VCard...)
 	w.put("Content type", v.ContentType)
 	w.time("Signed", v.SigningTime)

@@ -157,10 +157,10 @@ func printRPKIExport(w io.Writer, x rpkiExport) {
 		fmt.Fprintf(w, "Router key\t%s\t%s\n", k.ASN, strings.ToLower(k.SKI))
 	}
 	for _, a := range x.ASPAs {
-		fmt.Fprintf(w, "ASPA\t%s\t%s\n", a.Customer, strings.Join(rpkiTexts(a.Providers), " "))
+		fmt.Fprintf(w, "ASPA\t%s\t%s\n", a.Customer, strings.Join(texts(a.Providers), " "))
 	}
 	for _, s := range x.SiSPI {
-		fmt.Fprintf(w, "SiSPI\t%s\t%s\n", s.ASN, strings.Join(rpkiTexts(s.Addresses), " "))
+		fmt.Fprintf(w, "SiSPI\t%s\t%s\n", s.ASN, strings.Join(texts(s.Addresses), " "))
 	}
 	for _, r := range x.Refusals {
 		fmt.Fprintf(w, "Refused %s %s\n", r.Scope, safetext.Line(r.String()))

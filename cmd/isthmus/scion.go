@@ -24,11 +24,7 @@ func newSCIONBeaconsCommand() *cobra.Command {
 	var request api.BeaconsRequest
 	cmd.Flags().Var((*iaPattern)(&request.Origin), "origin", "only those that begin at this AS, or in this ISD as 1-0")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		list, err := ask(cmd, file, api.SCIONBeacons, request)
-		if err != nil {
-			return err
-		}
-		return report(cmd, list, func(w io.Writer, list api.BeaconList) {
+		return show(cmd, file, api.SCIONBeacons, request, func(w io.Writer, list api.BeaconList) {
 			header(w, len(list.Beacons), "ID\tCANDIDATE FOR\tEXPIRES\tHOPS", "No beacons.")
 			for _, b := range list.Beacons {
 				fmt.Fprintf(w, "%.12s\t%s\t%s\t%s\n", b.ID, strings.Join(b.Usages, ","), moment(b.Expires), hopsText(b.Hops))
@@ -46,11 +42,7 @@ func newSCIONSegmentsCommand() *cobra.Command {
 	cmd.Flags().Var((*iaPattern)(&request.First), "first", "only those that begin at this core AS, or in this ISD as 1-0")
 	cmd.Flags().Var((*iaPattern)(&request.Last), "last", "only those that end at this AS, or in this ISD")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		list, err := ask(cmd, file, api.SCIONSegments, request)
-		if err != nil {
-			return err
-		}
-		return report(cmd, list, func(w io.Writer, list api.SegmentList) {
+		return show(cmd, file, api.SCIONSegments, request, func(w io.Writer, list api.SegmentList) {
 			header(w, len(list.Segments), "TYPE\tID\tEXPIRES\tHOPS", "No segments.")
 			for _, s := range list.Segments {
 				fmt.Fprintf(w, "%s\t%.12s\t%s\t%s\n", s.Type, s.ID, moment(s.Expires), hopsText(s.Hops))
@@ -74,11 +66,7 @@ func newSCIONPathsCommand() *cobra.Command {
 		if err := (*iaPattern)(&request.Destination).Set(args[0]); err != nil {
 			return err
 		}
-		list, err := ask(cmd, file, api.SCIONPaths, request)
-		if err != nil {
-			return err
-		}
-		return report(cmd, list, func(w io.Writer, list api.PathList) {
+		return show(cmd, file, api.SCIONPaths, request, func(w io.Writer, list api.PathList) {
 			fmt.Fprintln(w, "LINKS\tMTU\tEXPIRES\tHOPS")
 			for _, p := range list.Paths {
 				hops := hopsText(p.Hops)
@@ -96,11 +84,7 @@ func newSCIONTrustCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "trust -c FILE", Short: "List the TRCs and certificate chains that are held", Args: cobra.NoArgs}
 	file := addConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		list, err := ask(cmd, file, api.SCIONTrust, api.Empty{})
-		if err != nil {
-			return err
-		}
-		return report(cmd, list, func(w io.Writer, list api.TrustList) {
+		return show(cmd, file, api.SCIONTrust, api.Empty{}, func(w io.Writer, list api.TrustList) {
 			fmt.Fprintln(w, "TRC\tSTATE\tFROM\tUNTIL\tCORE ASES")
 			for _, t := range list.TRCs {
 				state := "inactive"
@@ -116,13 +100,6 @@ func newSCIONTrustCommand() *cobra.Command {
 		})
 	}
 	return cmd
-}
-
-func header(w io.Writer, rows int, columns, empty string) {
-	if rows == 0 {
-		columns = empty
-	}
-	fmt.Fprintln(w, columns)
 }
 
 // hopsText writes hops as the reference's tools do: "1-ff00:0:110 1>41 1-ff00:0:111".

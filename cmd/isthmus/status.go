@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -21,11 +20,7 @@ func newStatusCommand() *cobra.Command {
 	}
 	file := addConfigFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		status, err := ask(cmd, file, api.GetStatus, api.Empty{})
-		if err != nil {
-			return err
-		}
-		return report(cmd, status, printStatus)
+		return show(cmd, file, api.GetStatus, api.Empty{}, printStatus)
 	}
 	return cmd
 }
@@ -125,27 +120,4 @@ func printNeighbors(w io.Writer, neighbors []api.NeighborStatus) {
 		fmt.Fprintf(w, "%s\t%d\t%s\t%s\t%d\t%d\t%d\t%d\t%s\n", n.Address, uint32(n.ASN), n.State, age(n.Since),
 			n.Received, n.Accepted, n.Verdicts["strong"], n.Sent, orDash(safetext.Line(n.Description)))
 	}
-}
-
-func age(since time.Time) string { return time.Since(since).Round(time.Second).String() }
-
-func moment(t time.Time) string {
-	if t.IsZero() {
-		return "-"
-	}
-	return t.UTC().Format(time.RFC3339)
-}
-
-func orDash(s string) string {
-	if s == "" {
-		return "-"
-	}
-	return s
-}
-
-func withReason(s, reason string) string {
-	if reason == "" {
-		return s
-	}
-	return s + " (" + reason + ")"
 }
