@@ -11,34 +11,36 @@ import (
 	"github.com/isthmus-gw/isthmus/oa"
 )
 
-var (
-	errNoBGP    = api.Refusal(errors.New("this gateway has no [bgp] section"))
-	errNoPrefix = api.BadRequest(errors.New("no prefix"))
-)
+var errNoPrefix = api.BadRequest(errors.New("no prefix"))
 
 func (g *Gateway) controlHandler() http.Handler {
 	mux := http.NewServeMux()
 	api.GetStatus.Handle(mux, func(api.Empty) (api.Status, error) { return g.Status(), nil })
 	api.Reload.Handle(mux, g.reload)
-	api.Explain.Handle(mux, g.explainAll)
-	api.Routes.Handle(mux, needsBGP(g, (*bgpSide).routes))
-	api.Held.Handle(mux, needsBGP(g, (*bgpSide).held))
-	api.Release.Handle(mux, needsBGP(g, routeCommand((*oa.Originator).Release)))
-	api.Revoke.Handle(mux, needsBGP(g, routeCommand((*oa.Originator).Revoke)))
-	api.Enable.Handle(mux, needsBGP(g, statusCommand((*oa.Originator).Enable)))
-	api.Disable.Handle(mux, needsBGP(g, statusCommand((*oa.Originator).Disable)))
+	api.Explain.Handle(mux, g.explain)
+	api.Routes.Handle(mux, on(g.bgp, "bgp", (*bgpSide).routes))
+	api.Held.Handle(mux, on(g.bgp, "bgp", (*bgpSide).held))
+	api.Release.Handle(mux, on(g.bgp, "bgp", routeCommand((*oa.Originator).Release)))
+	api.Revoke.Handle(mux, on(g.bgp, "bgp", routeCommand((*oa.Originator).Revoke)))
+	api.Enable.Handle(mux, on(g.bgp, "bgp", statusCommand((*oa.Originator).Enable)))
+	api.Disable.Handle(mux, on(g.bgp, "bgp", statusCommand((*oa.Originator).Disable)))
 	api.SiSPIPeers.Handle(mux, g.selectPeers)
 	g.handleSCION(mux)
 	g.handleBridge(mux)
 	return mux
 }
 
-func needsBGP[Request, Response any](g *Gateway, serve func(*bgpSide, Request) (Response, error)) func(Request) (Response, error) {
+func noSection(name string) error {
+	return api.Refusal(fmt.Errorf("this gateway has no [%s] section", name))
+}
+
+// on serves a procedure from one side of the gateway, which is nil if the config lacks its section.
+func on[Side, Request, Response any](side *Side, section string, serve func(*Side, Request) (Response, error)) func(Request) (Response, error) {
 	return func(request Request) (response Response, _ error) {
-		if g.bgp == nil {
-			return response, errNoBGP
+		if side == nil {
+			return response, noSection(section)
 		}
-		return serve(g.bgp, request)
+		return serve(side, request)
 	}
 }
 

@@ -17,12 +17,9 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 	if !q.Prefix.IsValid() {
 		return api.Explanation{}, errNoPrefix
 	}
-	if a := q.Prefix.Addr(); q.Longest && q.Prefix.IsSingleIP() && a.Is4In6() { // as dual-stack servers log their clients
-		q.Prefix = netip.PrefixFrom(a.Unmap(), a.Unmap().BitLen())
-	}
 	x := api.Explanation{Prefix: q.Prefix.Masked(), Received: []api.ExplainedRoute{}, Sent: []api.Route{}, Notes: []string{}}
-	if q.Longest && g.bgp != nil {
-		x.Prefix = g.bgp.longestKnown(x.Prefix)
+	if q.Longest {
+		x.Prefix = g.longestKnown(x.Prefix)
 	}
 	data := g.data.Load()
 	x.VRPs = slices.AppendSeq([]rpki.VRP{}, data.table.Covering(x.Prefix))
@@ -31,21 +28,36 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 	} else if data.phase == api.PhaseStarting {
 		x.Notes = append(x.Notes, "there is no RPKI data yet, so routes wait")
 	}
-	if g.bgp == nil {
-		return x, nil
+	if g.bgp != nil {
+		if err := g.bgp.explain(&x); err != nil {
+			return x, err
+		}
 	}
-	err := g.bgp.explain(&x)
-	return x, err
+	if b := g.bridge.Load(); b != nil {
+		b.explain(&x)
+	}
+	return x, nil
 }
 
-// longestKnown returns the longest prefix with a route, refused or not, that covers p; or else p.
-func (b *bgpSide) longestKnown(p netip.Prefix) netip.Prefix {
+// longestKnown returns the longest prefix with a route or a claim, refused or not, that covers p; or else p.
+func (g *Gateway) longestKnown(p netip.Prefix) netip.Prefix {
+	if a := p.Addr(); p.IsSingleIP() && a.Is4In6() { // as dual-stack servers log their clients
+		p = netip.PrefixFrom(a.Unmap(), a.Unmap().BitLen())
+	}
+	var claimed netip.Prefix
+	if b := g.bridge.Load(); b != nil {
+		claimed = b.longestClaim(p)
+	}
 	for bits := p.Bits(); bits >= 0; bits-- {
-		if covering := netip.PrefixFrom(p.Addr(), bits).Masked(); b.ownRoute(covering) != nil || len(b.exactly(covering, gate.Inward)) > 0 {
+		if covering := netip.PrefixFrom(p.Addr(), bits).Masked(); covering == claimed || g.bgp != nil && g.bgp.knows(covering) {
 			return covering
 		}
 	}
 	return p
+}
+
+func (b *bgpSide) knows(p netip.Prefix) bool {
+	return b.ownRoute(p) != nil || len(b.exactly(p, gate.Inward)) > 0
 }
 
 func (b *bgpSide) explain(x *api.Explanation) error {

@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"net/netip"
 	"os"
@@ -14,7 +13,6 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/fileio"
 	"github.com/isthmus-gw/isthmus/oa"
-	"github.com/isthmus-gw/isthmus/rpki/export"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
 	"github.com/isthmus-gw/isthmus/rpki/object"
 )
@@ -33,32 +31,6 @@ type files struct {
 
 // passwords are the TCP MD5 keys of a session's two legs.
 type passwords struct{ outside, inside string }
-
-// Check reads every file that the config names, opens no socket, and returns the warnings.
-func Check(c *config.Config) (warnings []string, err error) {
-	f, err := readFiles(c)
-	if len(c.RPKI.SLURM) > 0 {
-		if _, slurmErr := export.ReadSLURM(c.RPKI.SLURM...); slurmErr != nil {
-			err = errors.Join(err, fmt.Errorf("rpki.slurm: %w", slurmErr))
-		}
-	}
-	if c.RPKI.File != "" {
-		if _, exportErr := export.Load(c.RPKI.File); errors.Is(exportErr, fs.ErrNotExist) {
-			f.warnings = append(f.warnings, fmt.Sprintf("rpki.file: %s does not exist; the gateway will wait for it", c.RPKI.File))
-		} else if exportErr != nil {
-			err = errors.Join(err, fmt.Errorf("rpki.file: %w", exportErr))
-		}
-	}
-	if c.SCION != nil {
-		scionWarnings, scionErr := checkSCION(*c.SCION)
-		f.warnings, err = append(f.warnings, scionWarnings...), errors.Join(err, scionErr)
-	}
-	if c.Bridge != nil {
-		bridgeWarnings, bridgeErr := checkBridge(c)
-		f.warnings, err = append(f.warnings, bridgeWarnings...), errors.Join(err, bridgeErr)
-	}
-	return f.warnings, err
-}
 
 func readFiles(c *config.Config) (*files, error) {
 	f := &files{passwords: map[netip.Addr]passwords{}}

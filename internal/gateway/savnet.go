@@ -20,9 +20,9 @@ func (g *Gateway) selectPeers(api.Empty) (savnet.Selection, error) {
 	data := g.data.Load()
 	switch {
 	case g.sispi == nil:
-		return savnet.Selection{}, api.Refusal(errors.New("this gateway has no [sispi] section"))
+		return savnet.Selection{}, noSection("sispi")
 	case g.bgp == nil:
-		return savnet.Selection{}, errNoBGP
+		return savnet.Selection{}, noSection("bgp")
 	case g.sispi.State().Result == nil:
 		return savnet.Selection{}, api.Refusal(errors.New("the first validation of the RPKI repositories has not finished"))
 	case data.phase == api.PhaseStarting:

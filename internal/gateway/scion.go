@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"reflect"
 	"sync/atomic"
 	"time"
 
@@ -13,7 +12,6 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/state"
-	"github.com/isthmus-gw/isthmus/scion/beacon"
 	"github.com/isthmus-gw/isthmus/scion/control"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
@@ -86,37 +84,6 @@ func (s *scionSide) serve(ctx context.Context) {
 func (s *scionSide) fail(err error) {
 	s.failure.Store(&err)
 	s.config.Log.Error("the SCION control service has stopped", "error", err)
-}
-
-func checkSCION(c control.Config) (warnings []string, _ error) {
-	found, err := control.Check(c)
-	if err != nil {
-		return nil, fmt.Errorf("scion: %w", err)
-	}
-	for _, warning := range found {
-		warnings = append(warnings, "scion: "+warning)
-	}
-	dir, err := topology.Load(c.Dir)
-	if err != nil {
-		return nil, fmt.Errorf("scion: %w", err)
-	}
-	return append(warnings, idlePolicies(c.Policies, dir.Topology)...), nil
-}
-
-// idlePolicies names the policies that are set for segments which the AS does not register.
-func idlePolicies(p beacon.Policies, t *topology.Topology) (warnings []string) {
-	warnIfSet := func(name string, policy beacon.Policy, role string) {
-		if !reflect.ValueOf(policy).IsZero() {
-			warnings = append(warnings, fmt.Sprintf("scion.policy.%s: has no effect, as %s is %s core AS", name, t.IA, role))
-		}
-	}
-	if t.Core {
-		warnIfSet("up", p.Up, "a")
-		warnIfSet("down", p.Down, "a")
-	} else {
-		warnIfSet("core", p.Core, "not a")
-	}
-	return warnings
 }
 
 func (s *scionSide) prepare() (step, error) {

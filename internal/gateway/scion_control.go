@@ -3,7 +3,6 @@ package gateway
 import (
 	"context"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"net/http"
 	"slices"
@@ -18,22 +17,11 @@ import (
 	"github.com/isthmus-gw/isthmus/scion/segment"
 )
 
-var errNoSCION = api.Refusal(errors.New("this gateway has no [scion] section"))
-
 func (g *Gateway) handleSCION(mux *http.ServeMux) {
-	api.SCIONBeacons.Handle(mux, needsSCION(g, (*scionSide).beacons))
-	api.SCIONSegments.Handle(mux, needsSCION(g, (*scionSide).segments))
-	api.SCIONPaths.Handle(mux, needsSCION(g, (*scionSide).paths))
-	api.SCIONTrust.Handle(mux, needsSCION(g, (*scionSide).trust))
-}
-
-func needsSCION[Request, Response any](g *Gateway, serve func(*scionSide, Request) (Response, error)) func(Request) (Response, error) {
-	return func(request Request) (response Response, _ error) {
-		if g.scion == nil {
-			return response, errNoSCION
-		}
-		return serve(g.scion, request)
-	}
+	api.SCIONBeacons.Handle(mux, on(g.scion, "scion", (*scionSide).beacons))
+	api.SCIONSegments.Handle(mux, on(g.scion, "scion", (*scionSide).segments))
+	api.SCIONPaths.Handle(mux, on(g.scion, "scion", (*scionSide).paths))
+	api.SCIONTrust.Handle(mux, on(g.scion, "scion", (*scionSide).trust))
 }
 
 func (s *scionSide) beacons(request api.BeaconsRequest) (api.BeaconList, error) {

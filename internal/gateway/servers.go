@@ -78,8 +78,8 @@ func (s *servers) serve(g *Gateway) (stop func()) {
 // webHandler gets only the procedures that change nothing.
 func (g *Gateway) webHandler() http.Handler {
 	return web.Site(web.Source{
-		Status: g.Status, Explain: g.explainAll, Peers: g.selectPeers,
-		Held: needsBGP(g, (*bgpSide).held), Segments: needsSCION(g, (*scionSide).segments),
-		TrustMap: needsBridge(g, (*bridgeSide).trustMap), Claims: needsBridge(g, (*bridgeSide).claims),
+		Status: g.Status, Explain: g.explain, Peers: g.selectPeers,
+		Held: on(g.bgp, "bgp", (*bgpSide).held), Segments: on(g.scion, "scion", (*scionSide).segments),
+		TrustMap: on(g.bridge.Load(), "bridge", (*bridgeSide).trustMap), Claims: on(g.bridge.Load(), "bridge", (*bridgeSide).claims),
 	})
 }

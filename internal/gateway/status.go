@@ -150,11 +150,7 @@ func (g *Gateway) waitingFor(s api.Status) []string {
 		if n.State == api.SessionEstablished {
 			continue
 		}
-		wait := fmt.Sprintf("a session with %s (%s)", n.Address, n.State)
-		if n.LastError != "" {
-			wait += ": " + n.LastError
-		}
-		waits = append(waits, wait)
+		waits = append(waits, withCause(fmt.Sprintf("a session with %s (%s)", n.Address, n.State), n.LastError))
 	}
 	return waits
 }
@@ -178,4 +174,11 @@ func (g *Gateway) alerts(s api.Status) []string {
 	}
 	alertIf(s.ReloadError != "", "the last reload was refused: "+s.ReloadError)
 	return alerts
+}
+
+func withCause(what, cause string) string {
+	if cause == "" {
+		return what
+	}
+	return what + ": " + cause
 }

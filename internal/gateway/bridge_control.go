@@ -1,0 +1,67 @@
+package gateway
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/netip"
+	"slices"
+
+	"github.com/isthmus-gw/isthmus/bridge"
+	"github.com/isthmus-gw/isthmus/internal/api"
+)
+
+func (g *Gateway) handleBridge(mux *http.ServeMux) {
+	b := g.bridge.Load()
+	api.BridgePrefixes.Handle(mux, on(b, "bridge", (*bridgeSide).claims))
+	api.BridgeMap.Handle(mux, on(b, "bridge", (*bridgeSide).trustMap))
+	api.BridgePolicy.Handle(mux, on(b, "bridge", func(b *bridgeSide, _ api.Empty) (bridge.Policy, error) { return b.Policy(), nil }))
+	api.BridgeDrain.Handle(mux, on(b, "bridge", (*bridgeSide).drain))
+}
+
+func (b *bridgeSide) claims(q api.ClaimsRequest) (api.ClaimList, error) {
+	s := b.Status()
+	if q.IA != 0 && q.IA != s.IA && !slices.ContainsFunc(s.Remotes, func(r bridge.RemoteStatus) bool { return r.IA == q.IA }) {
+		return api.ClaimList{}, api.Refusal(fmt.Errorf("%s is %w", q.IA, bridge.ErrUnknownRemote))
+	}
+	return api.ClaimList{
+		Observe: s.Observe,
+		Claims: slices.DeleteFunc(b.Claims(q.Prefix), func(c bridge.Claim) bool {
+			return q.IA != 0 && c.IA != q.IA || q.Refused && c.Authorised
+		}),
+		Remotes: slices.DeleteFunc(s.Remotes, func(r bridge.RemoteStatus) bool { return q.IA != 0 && r.IA != q.IA }),
+	}, nil
+}
+
+func (b *bridgeSide) trustMap(q bridge.Query) (api.TrustMap, error) {
+	q.Prefix = q.Prefix.Masked()
+	return api.TrustMap{Entries: b.Map(q)}, nil
+}
+
+func (b *bridgeSide) drain(q api.DrainRequest) (bridge.RemoteStatus, error) {
+	status, err := b.Drain(q.IA, !q.Undo)
+	if errors.Is(err, bridge.ErrUnknownRemote) {
+		err = api.Refusal(err)
+	}
+	return status, err
+}
+
+// longestClaim returns the longest claimed prefix that covers p, or else the zero Prefix.
+func (b *bridgeSide) longestClaim(p netip.Prefix) netip.Prefix {
+	for _, c := range slices.Backward(b.Claims(p)) {
+		if c.Prefix.Bits() <= p.Bits() {
+			return c.Prefix
+		}
+	}
+	return netip.Prefix{}
+}
+
+// explain adds the claims to what the BGP side has said.
+func (b *bridgeSide) explain(x *api.Explanation) {
+	x.Claims = slices.DeleteFunc(b.Claims(x.Prefix), func(c bridge.Claim) bool { return c.Prefix != x.Prefix })
+	announced := slices.ContainsFunc(x.Claims, func(c bridge.Claim) bool { return c.State == bridge.StateAnnounced })
+	if announced && slices.ContainsFunc(x.Received, func(r api.ExplainedRoute) bool { return r.Passed }) &&
+		!slices.ContainsFunc(x.Received, func(r api.ExplainedRoute) bool { return r.Best }) {
+		x.Notes = append(x.Notes, "the route from SCION is the best path, so neighbours without bridge = true get none for this prefix")
+	}
+}
