@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"log/slog"
 	"net/netip"
 	"slices"
 
@@ -88,4 +89,16 @@ func (g grant) checkPrefix(table *rpki.Table, p netip.Prefix) (refusal Reason, p
 		}
 	}
 	return reasonWrongOrigin, unbacked
+}
+
+func logVerdict(log *slog.Logger, p netip.Prefix, v verdict) {
+	switch {
+	case v.refusal == binding.ReasonNoRPKIData: // it holds for all, and has an alert of its own
+	case v.refusal != "":
+		log.Warn("claim refused", "prefix", p, "reason", v.refusal)
+	case v.exception:
+		log.Info("claim authorised by a local exception", "prefix", p, "asn", v.asn)
+	default:
+		log.Info("claim authorised", "prefix", p, "asn", v.asn)
+	}
 }

@@ -1,3 +1,5 @@
 package binding
 
+const MaxLimits = maxLimits
+
 var DecodeFile = decodeFile

@@ -58,7 +58,7 @@ func TestBadStatementsAreNamed(t *testing.T) {
 		}
 	}
 	s := example()
-	for i := range binding.MaxPrefixes {
+	for i := range binding.MaxLimits {
 		s.Limits = append(s.Limits, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i >> 8), byte(i)}), 24))
 	}
 	if _, err := s.Marshal(); err == nil || !strings.Contains(err.Error(), "more than 4096") {

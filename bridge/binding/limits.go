@@ -3,10 +3,10 @@ package binding
 import "time"
 
 const (
-	// MaxSize bounds a binding in DER. Its file may be twice that.
+	// MaxSize bounds a binding in DER. A file of them may be four times that.
 	MaxSize = 256 << 10
-	// MaxPrefixes bounds the prefixes to which a binding is limited.
-	MaxPrefixes = 4096
+	// maxLimits bounds the prefixes to which a binding is limited.
+	maxLimits = 4096
 
 	// DefaultValidity is how long a statement lasts unless its maker says otherwise.
 	DefaultValidity = 90 * 24 * time.Hour

@@ -126,8 +126,8 @@ func (s *Statement) readLimits(in cryptobyte.String) error {
 			return malformed("a limit is no prefix, or has host bits set")
 		case last >= 0 && (s.Limits[last].Compare(p) >= 0 || s.Limits[last].Overlaps(p)):
 			return malformed(fmt.Sprintf("the limits %s and %s overlap or are out of order", s.Limits[last], p))
-		case len(s.Limits) == MaxPrefixes:
-			return malformed(fmt.Sprintf("there are more than %d limits", MaxPrefixes))
+		case len(s.Limits) == maxLimits:
+			return malformed(fmt.Sprintf("there are more than %d limits", maxLimits))
 		}
 		s.Limits = append(s.Limits, p)
 	}

@@ -77,15 +77,10 @@ func (m metrics) oa(s *api.OAStatus) {
 	for status := range oa.Disabling + 1 {
 		m.with("status", status.String()).flag("oa_status", "The OA-Status.", status == s.Status)
 	}
-	held, announced := 0, 0
 	for _, c := range s.OwnRoutes {
 		m.with("standing", c.Standing).with("reason", c.Reason).gauge("oa_own_routes", "Routes in the OR-Cache.", c.Routes)
-		if c.Standing == oa.Held.String() {
-			held += c.Routes
-		} else if c.Reason != "" {
-			announced += c.Routes
-		}
 	}
+	_, held, announced := countOwn(s)
 	m.gauge("oa_held_routes", "Own routes that fail pre-validation and are held.", held)
 	m.gauge("oa_invalid_announced_routes", "Own routes that fail pre-validation and go out all the same.", announced)
 	m.counter("oa_prevalidation_failures_total", "Times that an own route failed pre-validation.", s.PrevalidationFailures)

@@ -88,8 +88,8 @@ func sessionsTile(neighbors []api.NeighborStatus) tile {
 	return t
 }
 
-func ownTile(s *api.OAStatus) tile {
-	all, held, failing := 0, 0, 0
+// countOwn counts our own routes, and those that fail pre-validation: held, or going out all the same.
+func countOwn(s *api.OAStatus) (all, held, failing int) {
 	for _, c := range s.OwnRoutes {
 		if all += c.Routes; c.Standing == oa.Held.String() {
 			held += c.Routes
@@ -97,6 +97,11 @@ func ownTile(s *api.OAStatus) tile {
 			failing += c.Routes
 		}
 	}
+	return all, held, failing
+}
+
+func ownTile(s *api.OAStatus) tile {
+	all, held, failing := countOwn(s)
 	t := tile{"Own routes", "own", good, plural(all, "route"), "attestation " + s.Status.String()}
 	switch {
 	case held > 0:

@@ -1,0 +1,63 @@
+package bridge
+
+import (
+	"context"
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/scionproto/scion/pkg/addr"
+	"go.etcd.io/bbolt"
+
+	"github.com/isthmus-gw/isthmus/oa"
+	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/rpki/repo"
+	"github.com/isthmus-gw/isthmus/scion/lookup"
+	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/scion/pki/trust"
+)
+
+// Environment is the rest of the gateway.
+type Environment struct {
+	IA    addr.IA
+	SCION func() SCION
+	RPKI  func() RPKI
+	// Router is nil for a gateway without a BGP side.
+	Router Router
+	DB     *bbolt.DB
+	// Log gets a line for events that a remote can cause at will, so it should limit their rate.
+	Log *slog.Logger
+}
+
+// SCION is what the bridge needs of a control service.
+type SCION interface {
+	Trust() *trust.Store
+	Signer(at time.Time) (*pki.Signer, error)
+	Paths(ctx context.Context, to addr.IA) ([]lookup.Path, error)
+	Gateways(ctx context.Context, via lookup.Path) ([]netip.AddrPort, error)
+	Bindings(ctx context.Context, via lookup.Path, known []byte) ([]byte, error)
+	Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort, limit int) ([]netip.Prefix, error)
+}
+
+// RPKI is the data at one moment. Either part may be nil.
+type RPKI struct {
+	Table        *rpki.Table
+	Repositories *repo.Result
+	// Starting is set while the first table is still awaited, and Validating while the first repositories are.
+	Starting, Validating bool
+}
+
+// Router is what the bridge needs of the BGP side. None of its methods may call the bridge.
+type Router interface {
+	Judge(route oa.Route, now time.Time) oa.Judgement
+	// Originates reports whether our AS has a route of its own for exactly this prefix.
+	Originates(p netip.Prefix) bool
+	// Candidates returns our own prefixes, and the accepted routes within the ranges that did not come
+	// from SCION, each with its attestation or "".
+	Candidates(ranges []netip.Prefix) map[netip.Prefix]string
+
+	Announce(routes []Route) error
+	Withdraw(list []netip.Prefix) error
+	// Announced reports which of the prefixes have a route that Announce added.
+	Announced(list []netip.Prefix) (map[netip.Prefix]bool, error)
+}
