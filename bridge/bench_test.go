@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"path/filepath"
 	"runtime"
-	"syscall"
 	"testing"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
 	"github.com/isthmus-gw/isthmus/bridge/internal/bindtest"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -70,15 +70,10 @@ func (c *crowd) claimAll() {
 }
 
 func cpuOf(work func()) time.Duration {
-	used := func() time.Duration {
-		var u syscall.Rusage
-		bindtest.Check(syscall.Getrusage(syscall.RUSAGE_SELF, &u))
-		return time.Duration(u.Utime.Nano() + u.Stime.Nano())
-	}
 	runtime.GC()
-	before := used()
+	before := testenv.CPU()
 	work()
-	return used() - before
+	return testenv.CPU() - before
 }
 
 func BenchmarkAuthoriseThousandRemotes(b *testing.B) {

@@ -1,27 +1,19 @@
 package deploy_test
 
 import (
-	"os"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 
 	"gopkg.in/yaml.v3"
-)
 
-func read(t *testing.T, path string) []byte {
-	t.Helper()
-	content, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return content
-}
+	"github.com/isthmus-gw/isthmus/internal/testenv"
+)
 
 func decode[T any](t *testing.T, path string) (document T) {
 	t.Helper()
-	if err := yaml.Unmarshal(read(t, path), &document); err != nil {
+	if err := yaml.Unmarshal([]byte(testenv.ReadFile(t, path)), &document); err != nil {
 		t.Fatal(err)
 	}
 	return document
@@ -69,8 +61,8 @@ func TestEachAlertHasACaseAndARunbookEntry(t *testing.T) {
 			}
 		}
 	}
-	for _, heading := range regexp.MustCompile(`(?m)^### (.+)`).FindAllSubmatch(read(t, "../docs/runbook.md"), -1) {
-		entries = append(entries, string(heading[1]))
+	for _, heading := range regexp.MustCompile(`(?m)^### (.+)`).FindAllStringSubmatch(testenv.ReadFile(t, "../docs/runbook.md"), -1) {
+		entries = append(entries, heading[1])
 	}
 	if len(alerts) == 0 || !slices.Equal(alerts, entries) {
 		t.Errorf("the alerts are %v, and the runbook has %v", alerts, entries)

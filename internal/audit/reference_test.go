@@ -30,12 +30,7 @@ type roa struct {
 	MaxLength int
 }
 
-func must[T any](v T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return v
-}
+func must[T any](v T, err error) T { return testenv.OK(v, err) }
 
 func gunzip(path string) []byte {
 	f := must(os.Open(path))

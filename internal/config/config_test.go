@@ -14,6 +14,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/isthmus-gw/isthmus/bgp/gate"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/oa"
 )
 
@@ -202,14 +203,7 @@ func TestStateDirIgnoresOtherFaults(t *testing.T) {
 	}
 }
 
-func readFile(tb testing.TB, path string) string {
-	tb.Helper()
-	content, err := os.ReadFile(path)
-	if err != nil {
-		tb.Fatal(err)
-	}
-	return string(content)
-}
+var readFile = testenv.ReadFile
 
 func TestSampleLoadsWithAndWithoutItsComments(t *testing.T) {
 	sample := readFile(t, "../../deploy/isthmus.toml")

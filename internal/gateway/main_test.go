@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -42,12 +43,7 @@ func vrp(p netip.Prefix, origin rpki.ASN) rpki.VRP {
 	return rpki.VRP{Prefix: p, MaxLength: uint8(p.Bits()), ASN: origin}
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+var must = testenv.Must
 
 func equal[T comparable](t *testing.T, what string, got, want T) {
 	t.Helper()

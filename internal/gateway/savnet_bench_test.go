@@ -9,7 +9,6 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
-	"syscall"
 	"testing"
 	"time"
 
@@ -18,6 +17,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/sispi"
@@ -42,10 +42,10 @@ func BenchmarkRanking(b *testing.B) {
 				ready = append(ready, sispi.Entry{ASN: asn})
 			}
 			table, feed := rpki.NewTable(data), generateFeed(random, perPath)
-			start := cpuTime(b)
+			start := testenv.CPU()
 			side := loadFeed(b, table, feed)
 			runtime.GC()
-			loaded := cpuTime(b)
+			loaded := testenv.CPU()
 			for b.Loop() {
 				ranking := savnet.NewRanking(table, savnet.Policy{AdmitUnknown: true})
 				side.rank(ranking)
@@ -53,21 +53,8 @@ func BenchmarkRanking(b *testing.B) {
 					b.Fatalf("%+v, %d peers", s.Paths, len(s.Peers))
 				}
 			}
-			b.ReportMetric(float64(cpuTime(b)-loaded)/float64(b.N)/float64(loaded-start), "cpu/loading")
+			b.ReportMetric(float64(testenv.CPU()-loaded)/float64(b.N)/float64(loaded-start), "cpu/loading")
 		})
-	}
-}
-
-func cpuTime(b *testing.B) time.Duration {
-	var usage syscall.Rusage
-	succeed(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-}
-
-func succeed(b *testing.B, err error) {
-	b.Helper()
-	if err != nil {
-		b.Fatal(err)
 	}
 }
 
@@ -91,7 +78,7 @@ func generateFeed(random *rand.Rand, perPath int) (feed []byte) {
 // loadFeed sends the feed through a gate to a router that only reads.
 func loadFeed(b *testing.B, table *rpki.Table, feed []byte) *bgpSide {
 	router, err := net.Listen("tcp4", "127.0.0.1:0")
-	succeed(b, err)
+	testenv.Must(b, err)
 	defer router.Close()
 	loopback, log := netip.MustParseAddr("127.0.0.1"), slog.New(slog.DiscardHandler)
 	n := config.Neighbor{Role: rpki.RoleProvider, Neighbor: gate.Neighbor{
@@ -108,19 +95,19 @@ func loadFeed(b *testing.B, table *rpki.Table, feed []byte) *bgpSide {
 		ASN: benchLocal, Listen: []netip.AddrPort{netip.AddrPortFrom(loopback, 0)}, Neighbors: []gate.Neighbor{n.Neighbor},
 		AttestationCode: oa.DefaultTypeCode, Judge: side.judge, Log: log,
 	})
-	succeed(b, err)
+	testenv.Must(b, err)
 	b.Cleanup(background(context.Background(), side.gate.Run))
 
 	outside, err := net.Dial("tcp4", side.gate.Listening()[0].String())
-	succeed(b, err)
+	testenv.Must(b, err)
 	inside, err := router.Accept()
-	succeed(b, err)
+	testenv.Must(b, err)
 	b.Cleanup(func() { outside.Close(); inside.Close() })
 	_, err = inside.Write(greeting(benchLocal))
-	succeed(b, err)
+	testenv.Must(b, err)
 	go func() { _, _ = (&net.Buffers{greeting(benchPeer), feed}).WriteTo(outside) }()
 	_, err = io.CopyN(io.Discard, inside, int64(len(greeting(benchPeer))+len(feed)))
-	succeed(b, err)
+	testenv.Must(b, err)
 	return side
 }
 

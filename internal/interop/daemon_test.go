@@ -3,7 +3,6 @@
 package interop
 
 import (
-	"context"
 	"net/netip"
 	"os/exec"
 	"path/filepath"
@@ -11,13 +10,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
 const (
-	// patience bounds one wait, on a busy machine.
-	patience = time.Minute
+	patience = testenv.Patience
 	// daemonPoll paces the questions that a program gives no event for.
 	daemonPoll = 50 * time.Millisecond
 )
@@ -31,15 +30,7 @@ type daemon struct {
 
 func startDaemon(t *testing.T, program string, args ...string) *daemon {
 	t.Helper()
-	p, err := node.StartProcess(filepath.Join(t.TempDir(), "output"), program, args...)
-	must(t, err)
-	d := &daemon{p, t, filepath.Base(program)}
-	t.Cleanup(func() {
-		if err := d.Stop(); t.Failed() {
-			t.Logf("%s (%v) wrote:\n%s", d.name, err, d.Log())
-		}
-	})
-	return d
+	return &daemon{harness.Start(t, program, args...), t, filepath.Base(program)}
 }
 
 // waitListening asks the kernel, since a probing connection could pass for a neighbour's.
@@ -74,20 +65,7 @@ func (d *daemon) waitLog(text string) {
 
 func eventually(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for poll, timeout := time.Tick(daemonPoll), time.After(patience); !done(); {
-		select {
-		case <-poll:
-		case <-timeout:
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
+	harness.Pace{Patience: patience, Poll: daemonPoll}.Await(t, what, func() error { return harness.Unless(done(), "gave up") })
 }
 
-// soon returns the context for one wait.
-func soon(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	t.Cleanup(cancel)
-	return ctx
-}
-
-var must = testenv.Must
+var must, soon = testenv.Must, testenv.Soon

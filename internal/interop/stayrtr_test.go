@@ -3,8 +3,6 @@
 package interop
 
 import (
-	"bufio"
-	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -15,13 +13,13 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/fileio"
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
+	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -31,15 +29,14 @@ type stayRTR struct {
 	Addr string      // host:port
 	TLS  *tls.Config // trusts its certificate; nil for plain TCP
 
-	tb   testing.TB
-	dir  string
-	args []string
-	stop func()
+	tb      testing.TB
+	dir     string
+	args    []string
+	process *node.Process
 }
 
 // stayRTROptions has flags that override the defaults, such as "-protocol", "1".
 type stayRTROptions struct {
-	Addr  string // by default a free port on 127.0.0.1
 	TLS   bool
 	Flags []string
 }
@@ -52,7 +49,7 @@ func startStayRTR(tb testing.TB, data rpki.Data) *stayRTR {
 
 func startStayRTRWith(tb testing.TB, data rpki.Data, options stayRTROptions) *stayRTR {
 	tb.Helper()
-	s := &stayRTR{tb: tb, dir: tb.TempDir(), Addr: cmp.Or(options.Addr, stayRTRAddress(tb)), stop: func() {}}
+	s := &stayRTR{tb: tb, dir: tb.TempDir(), Addr: harness.FreePort(tb).String()}
 	// Its defaults fetch from the Internet and listen on every address.
 	s.args = []string{
 		"-cache", filepath.Join(s.dir, "rpki.json"), "-metrics.addr", "", "-bind", s.Addr,
@@ -64,64 +61,18 @@ func startStayRTRWith(tb testing.TB, data rpki.Data, options stayRTROptions) *st
 	}
 	s.args = append(s.args, options.Flags...)
 	s.Set(data)
-	tb.Cleanup(s.Stop)
 	s.Start()
 	return s
-}
-
-func stayRTRAddress(tb testing.TB) string {
-	tb.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		tb.Fatal(err)
-	}
-	defer listener.Close()
-	return listener.Addr().String()
 }
 
 // Start starts it again after Stop, on the same address.
 func (s *stayRTR) Start() {
 	s.tb.Helper()
-	cmd := exec.Command(testenv.Program(s.tb, "stayrtr", "Debian's stayrtr"), s.args...)
-	output, err := cmd.StderrPipe()
-	s.check(err)
-	cmd.Stdout = cmd.Stderr
-	s.check(cmd.Start())
-	var log strings.Builder
-	exited := make(chan struct{})
-	go func() {
-		defer close(exited)
-		_, _ = bufio.NewReader(output).WriteTo(&log)
-		_ = cmd.Wait()
-	}()
-	s.stop = func() {
-		_ = cmd.Process.Kill()
-		<-exited
-		if s.tb.Failed() {
-			s.tb.Logf("StayRTR on %s said:\n%s", s.Addr, &log)
-		}
-	}
-	// It logs that it has started before it listens, so only a connection can tell.
-	for tick, timeout := time.Tick(10*time.Millisecond), time.After(time.Minute); ; {
-		if conn, err := net.Dial("tcp", s.Addr); err == nil {
-			conn.Close()
-			return
-		}
-		select {
-		case <-tick:
-		case <-exited:
-			s.tb.Fatal("StayRTR exited")
-		case <-timeout:
-			s.tb.Fatal("StayRTR does not listen")
-		}
-	}
+	s.process = harness.Serve(s.tb, netip.MustParseAddrPort(s.Addr), testenv.Program(s.tb, "stayrtr", "Debian's stayrtr"), s.args...)
 }
 
 // Stop kills it.
-func (s *stayRTR) Stop() {
-	s.stop()
-	s.stop = func() {}
-}
+func (s *stayRTR) Stop() { s.process.Kill() }
 
 // Set replaces the data. StayRTR notices within a second, and ignores a set without VRPs.
 func (s *stayRTR) Set(data rpki.Data) {
@@ -157,31 +108,24 @@ func (s *stayRTR) Set(data rpki.Data) {
 	}
 	file.ASPAs = map[string][]aspa{"ipv4": aspas, "ipv6": aspas}
 	text, err := json.Marshal(file)
-	s.check(err)
-	s.check(fileio.Replace(filepath.Join(s.dir, "rpki.json"), text, 0o600))
+	must(s.tb, err)
+	must(s.tb, fileio.Replace(filepath.Join(s.dir, "rpki.json"), text, 0o600))
 }
 
 // makeCertificate writes a self-signed certificate for 127.0.0.1 and its key to one file.
 func (s *stayRTR) makeCertificate() (file string) {
 	s.tb.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	s.check(err)
+	must(s.tb, err)
 	template := &x509.Certificate{IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotAfter: time.Now().Add(time.Hour)}
 	certDER, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	s.check(err)
+	must(s.tb, err)
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	s.check(err)
+	must(s.tb, err)
 	cert := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certDER})
 	s.TLS = &tls.Config{RootCAs: x509.NewCertPool()}
 	s.TLS.RootCAs.AppendCertsFromPEM(cert)
 	file = filepath.Join(s.dir, "tls.pem")
-	s.check(os.WriteFile(file, append(cert, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})...), 0o600))
+	must(s.tb, os.WriteFile(file, append(cert, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})...), 0o600))
 	return file
-}
-
-func (s *stayRTR) check(err error) {
-	s.tb.Helper()
-	if err != nil {
-		s.tb.Fatal(err)
-	}
 }

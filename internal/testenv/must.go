@@ -2,6 +2,7 @@ package testenv
 
 import (
 	"context"
+	"os"
 	"testing"
 	"time"
 )
@@ -15,6 +16,22 @@ func Must(tb testing.TB, err error) {
 	if err != nil {
 		tb.Fatal(err)
 	}
+}
+
+// OK unwraps a result that the test relies on.
+func OK[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+// ReadFile returns a file's content.
+func ReadFile(tb testing.TB, path string) string {
+	tb.Helper()
+	content, err := os.ReadFile(path)
+	Must(tb, err)
+	return string(content)
 }
 
 // Soon returns the context for one wait.

@@ -7,13 +7,13 @@ import (
 	"testing"
 )
 
-// FullSizeVar turns on the tests that take seconds to reach a limit. "make limits" sets it.
-const FullSizeVar = "ISTHMUS_FULL_SIZE"
+// fullSizeVar turns on the tests that take seconds to reach a limit. "make limits" sets it.
+const fullSizeVar = "ISTHMUS_FULL_SIZE"
 
 // FullSize skips a test that is too costly for every run, in CI too.
 func FullSize(tb testing.TB) {
 	tb.Helper()
-	if os.Getenv(FullSizeVar) == "" {
+	if os.Getenv(fullSizeVar) == "" {
 		tb.Skip(`costly; "make limits" runs it`)
 	}
 }
@@ -22,12 +22,8 @@ func FullSize(tb testing.TB) {
 func RefusesLargeFile(tb testing.TB, name string, limit int64, read func(path string) error) {
 	tb.Helper()
 	path := filepath.Join(tb.TempDir(), name)
-	if err := os.WriteFile(path, nil, 0o600); err != nil {
-		tb.Fatal(err)
-	}
-	if err := os.Truncate(path, limit+1); err != nil {
-		tb.Fatal(err)
-	}
+	Must(tb, os.WriteFile(path, nil, 0o600))
+	Must(tb, os.Truncate(path, limit+1))
 	if err := read(path); err == nil || !strings.Contains(err.Error(), name+" is larger than the limit") {
 		tb.Errorf("%s, of %d bytes: %.200v", name, limit+1, err)
 	}

@@ -32,13 +32,7 @@ var now = time.Date(2026, 6, 1, 0, 0, 0, 0, time.UTC)
 
 var must = testenv.Must
 
-// ok unwraps a result that the test relies on.
-func ok[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func ok[T any](value T, err error) T { return testenv.OK(value, err) }
 
 func errorOf[T any](_ T, err error) error { return err }
 

@@ -10,16 +10,11 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-// ok unwraps a result that the test relies on.
-func ok[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func ok[T any](value T, err error) T { return testenv.OK(value, err) }
 
 func unhex(s string) []byte { return ok(hex.DecodeString(strings.ReplaceAll(s, " ", ""))) }
 

@@ -45,13 +45,7 @@ func lasting(d time.Duration) ca.Validity {
 
 var must = testenv.Must
 
-// ok unwraps a result that the test relies on.
-func ok[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func ok[T any](value T, err error) T { return testenv.OK(value, err) }
 
 // memory is a source that notes what it is asked for.
 type memory struct {

@@ -17,6 +17,7 @@ import (
 	seg "github.com/scionproto/scion/pkg/segment"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/scion/beacon"
 	"github.com/isthmus-gw/isthmus/scion/internal/pkitest"
 	"github.com/isthmus-gw/isthmus/scion/internal/segtest"
@@ -103,9 +104,9 @@ func BenchmarkHeaviestCase(b *testing.B) {
 	for b.Loop() {
 		store := beacon.NewStore(beacon.Config{IA: c.local, Core: true, Links: c.links}, segment.NewVerifier(c.Trust))
 		measure := func(work func()) {
-			startCPU, start := segtest.CPU(), time.Now()
+			startCPU, start := testenv.CPU(), time.Now()
 			work()
-			cpu, wall = cpu+segtest.CPU()-startCPU, wall+time.Since(start)
+			cpu, wall = cpu+testenv.CPU()-startCPU, wall+time.Since(start)
 		}
 		for first := 0; first < *origins; first += originsAtOnce {
 			var arrivals []arrival
@@ -125,14 +126,14 @@ func BenchmarkHeaviestCase(b *testing.B) {
 				b.Fatalf("selected %d to register", n)
 			}
 		})
-		start := segtest.CPU()
+		start := testenv.CPU()
 		for _, egress := range c.links[:10] {
 			for _, best := range store.Select(beacon.Propagate, 0, now).Best(egress.Remote) {
 				pkitest.Must(proto.Marshal(pkitest.Must(c.Extenders[c.local].Extend(best.Verified, best.Ingress, egress, nil, now)).Proto()))
 				sent++
 			}
 		}
-		propagation += segtest.CPU() - start
+		propagation += testenv.CPU() - start
 		runtime.ReadMemStats(&heap)
 	}
 	const minute = 1000 * coreLinks * perLink
@@ -172,7 +173,7 @@ func deliver(b *testing.B, store *beacon.Store, arrivals []arrival) int {
 // timeReference has the reference parse beacons and check their signatures, as it does with all that it
 // receives. It is spared its trust database and its store.
 func (c *core) timeReference(b *testing.B, arrivals []arrival) time.Duration {
-	start := segtest.CPU()
+	start := testenv.CPU()
 	for _, a := range arrivals {
 		var pb cppb.PathSegment
 		if err := proto.Unmarshal(a.wire, &pb); err != nil {
@@ -187,5 +188,5 @@ func (c *core) timeReference(b *testing.B, arrivals []arrival) time.Duration {
 			associated = append(associated, entry.Signed.HeaderAndBody, entry.Signed.Signature)
 		}
 	}
-	return segtest.CPU() - start
+	return testenv.CPU() - start
 }

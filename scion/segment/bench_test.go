@@ -10,6 +10,7 @@ import (
 	seg "github.com/scionproto/scion/pkg/segment"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/scion/internal/pkitest"
 	"github.com/isthmus-gw/isthmus/scion/internal/segtest"
 	"github.com/isthmus-gw/isthmus/scion/segment"
@@ -60,7 +61,7 @@ func BenchmarkVerify(b *testing.B) {
 }
 
 func timeEach(b *testing.B, wires [][]byte, verify func(*cppb.PathSegment) error) time.Duration {
-	start := segtest.CPU()
+	start := testenv.CPU()
 	for _, wire := range wires {
 		var pb cppb.PathSegment
 		if err := proto.Unmarshal(wire, &pb); err != nil {
@@ -70,7 +71,7 @@ func timeEach(b *testing.B, wires [][]byte, verify func(*cppb.PathSegment) error
 			b.Fatal(err)
 		}
 	}
-	return segtest.CPU() - start
+	return testenv.CPU() - start
 }
 
 // grow returns the leaves of a tree of beacons in which the AS at depth i sends each on fanOut[i] links,

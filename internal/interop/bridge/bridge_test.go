@@ -16,6 +16,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/object"
 )
@@ -53,7 +54,7 @@ func (n *network) awaitTraffic(sites ...*site) {
 			if err := n.echo(n.home.host, s.host.address, s.name); err != nil {
 				return fmt.Errorf("%w; %+v", err, ask(n, n.us, api.BridgePrefixes, api.ClaimsRequest{IA: s.ia}))
 			}
-			return unless(n.birdHas(s.prefix), "BIRD has no route")
+			return harness.Unless(n.birdHas(s.prefix), "BIRD has no route")
 		})
 	}
 }
@@ -64,7 +65,7 @@ func (n *network) checkRoutes() {
 			"BGP.community: (65535,65281)\n", "(64496, 1002, 1)")
 		n.await("the route to "+s.name, func() error {
 			shown := n.birdc("show route all " + s.prefix.String())
-			return unless(!slices.ContainsFunc(wants, func(want string) bool { return !strings.Contains(shown, want) }), "want %q in\n%s", wants, shown)
+			return harness.Unless(!slices.ContainsFunc(wants, func(want string) bool { return !strings.Contains(shown, want) }), "want %q in\n%s", wants, shown)
 		})
 	}
 }
@@ -73,7 +74,7 @@ func (n *network) awaitReason(s *site, p netip.Prefix, want bridge.Reason) {
 	n.Helper()
 	n.await(fmt.Sprintf("%s for the claim of %s to %s", want, s.name, p), func() error {
 		list := ask(n, n.us, api.BridgePrefixes, api.ClaimsRequest{IA: s.ia})
-		return unless(slices.ContainsFunc(list.Claims, func(c bridge.Claim) bool { return c.Prefix == p && c.Reason == want }), "%+v", list)
+		return harness.Unless(slices.ContainsFunc(list.Claims, func(c bridge.Claim) bool { return c.Prefix == p && c.Reason == want }), "%+v", list)
 	})
 }
 
@@ -115,9 +116,9 @@ func (n *network) renewWithoutFlap() {
 	n.reload(n.them)
 	n.await("a proof under the new root", func() error {
 		end, trc := farChain()
-		return unless(end.After(oldEnd) && trc == "ISD1-B1-S2", "the certificate ends at %s, under %s", end, trc)
+		return harness.Unless(end.After(oldEnd) && trc == "ISD1-B1-S2", "the certificate ends at %s, under %s", end, trc)
 	})
-	n.await("our own renewal", func() error { return unless(!n.status(n.us).SCION.Certificate.Overdue, "it is overdue") })
+	n.await("our own renewal", func() error { return harness.Unless(!n.status(n.us).SCION.Certificate.Overdue, "it is overdue") })
 	n.awaitTraffic(n.far, n.stock)
 	if after := n.birdCounts(); after != before {
 		n.Errorf("BIRD had received %s, and now %s", before, after)
@@ -127,7 +128,7 @@ func (n *network) renewWithoutFlap() {
 // wantGone fails unless BIRD loses the site's route in time.
 func (n *network) wantGone(s *site, cause string, since time.Time, limit time.Duration) {
 	n.Helper()
-	n.await("the withdrawal of "+s.prefix.String(), func() error { return unless(!n.birdHas(s.prefix), "BIRD has it") })
+	n.await("the withdrawal of "+s.prefix.String(), func() error { return harness.Unless(!n.birdHas(s.prefix), "BIRD has it") })
 	took := time.Since(since).Round(10 * time.Millisecond)
 	if n.Logf("withdrawn within %s of %s", took, cause); took > limit {
 		n.Errorf("the limit is %s", limit)
@@ -145,7 +146,7 @@ func (n *network) learn(count func(rpki.Counts) int) (unaware time.Time) {
 			return nil
 		}
 		unaware = asked
-		return unless(false, "the count is still %d", before)
+		return harness.Unless(false, "the count is still %d", before)
 	})
 	return unaware
 }
@@ -185,7 +186,7 @@ func (n *network) loseROAAndChecklist() {
 	n.awaitReason(n.stock, n.stock.prefix, "bad-checklist")
 	n.await("the SIG to route nothing", func() error {
 		routes := n.ip(n.home.router, "route show")
-		return unless(!strings.Contains(routes, "dev sig"), "%s", routes)
+		return harness.Unless(!strings.Contains(routes, "dev sig"), "%s", routes)
 	})
 
 	n.issueROA(n.far)
@@ -259,11 +260,11 @@ func (n *network) restart() {
 	n.run(n.us)
 	n.await("far's stored binding", func() error {
 		entries := ask(n, n.us, api.BridgeMap, bridge.Query{IA: n.far.ia}).Entries
-		return unless(len(entries) == 1 && entries[0].Valid, "%+v", entries)
+		return harness.Unless(len(entries) == 1 && entries[0].Valid, "%+v", entries)
 	})
 	n.run(n.them)
 	n.awaitTraffic(n.far, n.stock)
-	n.await("the end of the start", func() error { return unless(!n.status(n.us).Bridge.Starting, "it is starting") })
+	n.await("the end of the start", func() error { return harness.Unless(!n.status(n.us).Bridge.Starting, "it is starting") })
 	after, err := os.Stat(policy)
 	if n.must(err); !os.SameFile(before, after) {
 		n.Error("the restart rewrote the SIG's policy")

@@ -81,11 +81,3 @@ func (r *rig) echo(from *endHost, to netip.Addr, name string) error {
 	}
 	return err
 }
-
-func listens(address netip.AddrPort) error {
-	conn, err := net.Dial("tcp", address.String())
-	if err == nil {
-		conn.Close()
-	}
-	return err
-}

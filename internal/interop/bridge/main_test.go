@@ -16,6 +16,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
@@ -64,26 +65,9 @@ func (r *rig) start(on *host, name string, command ...string) *node.Process {
 	return p
 }
 
-// await returns once lacks finds nothing missing.
 func (r *rig) await(what string, lacks func() error) {
 	r.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(poll) {
-		err := lacks()
-		if err == nil {
-			return
-		}
-		if time.Now().After(deadline) {
-			r.Fatalf("waiting for %s: %v", what, err)
-		}
-	}
-}
-
-// unless is the error of a condition that does not hold yet.
-func unless(holds bool, format string, args ...any) error {
-	if holds {
-		return nil
-	}
-	return fmt.Errorf(format, args...)
+	harness.Pace{Patience: patience, Poll: poll}.Await(r, what, lacks)
 }
 
 // host is a network namespace that lives in one thread, so it has no name to leave behind.

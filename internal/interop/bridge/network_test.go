@@ -20,6 +20,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/fileio"
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
@@ -78,9 +79,7 @@ func newNetwork(t *testing.T) *network {
 	}
 	n.must(err)
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	if n.isthmus, err = exec.LookPath(filepath.Join(testenv.Root(t), "bin", "isthmus")); err != nil {
-		testenv.Missing(t, "bin/isthmus (make build)")
-	}
+	n.isthmus = testenv.Isthmus(t)
 	n.startSCION()
 	n.startRPKI()
 	n.startGateways()
@@ -338,7 +337,7 @@ func (n *network) startSites() {
 		}
 	}
 	for _, s := range n.sites() {
-		n.await("the daemon of "+s.name, func() error { return listens(n.Nodes[s.ia].Daemon) })
+		n.await("the daemon of "+s.name, func() error { return harness.Listens(n.Nodes[s.ia].Daemon) })
 		n.startSIG(s)
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
@@ -25,8 +26,8 @@ type browser struct {
 type object = map[string]any
 
 func startBrowser(t *testing.T) browser {
-	chromium, port := testenv.Program(t, "chromium", "chromium"), freePort(t)
-	start(t, testenv.Program(t, "chromedriver", "chromium-driver"), fmt.Sprintf("--port=%d", port.Port()))
+	chromium, port := testenv.Program(t, "chromium", "chromium"), harness.FreePort(t)
+	harness.Start(t, testenv.Program(t, "chromedriver", "chromium-driver"), fmt.Sprintf("--port=%d", port.Port()))
 	b := browser{t, "http://" + port.String()}
 	eventually(t, func() error {
 		_, err := fetch(http.MethodGet, b.session+"/status", nil)

@@ -12,13 +12,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 	"os/exec"
 	"path/filepath"
 	"testing"
 	"time"
 
-	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
@@ -28,23 +27,11 @@ var must, soon = testenv.Must, testenv.Soon
 
 func TestMain(m *testing.M) { testenv.InNamespace(m, "link set lo up\n") }
 
-// ok unwraps a result that the test relies on.
-func ok[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func ok[T any](value T, err error) T { return testenv.OK(value, err) }
 
-// eventually fails with the last complaint of a check that never passes.
 func eventually(t *testing.T, check func() error) {
 	t.Helper()
-	for deadline, err := time.Now().Add(patience), check(); err != nil; err = check() {
-		if time.Now().After(deadline) {
-			t.Fatal(err)
-		}
-		time.Sleep(200 * time.Millisecond)
-	}
+	harness.Pace{Patience: patience, Poll: 200 * time.Millisecond}.Await(t, "a check to pass", check)
 }
 
 func inTree(t *testing.T, path string) string { return filepath.Join(testenv.Root(t), path) }
@@ -61,23 +48,6 @@ func output(t *testing.T, cmd *exec.Cmd) string {
 func run(t *testing.T, program string, args ...string) string {
 	t.Helper()
 	return output(t, exec.CommandContext(soon(t), program, args...))
-}
-
-// start runs a server until the test ends.
-func start(t *testing.T, program string, args ...string) {
-	t.Helper()
-	p := ok(node.StartProcess(filepath.Join(t.TempDir(), "log"), program, args...))
-	t.Cleanup(func() {
-		if p.Kill(); t.Failed() {
-			t.Logf("%s:\n%s", program, p.Log())
-		}
-	})
-}
-
-func freePort(t *testing.T) netip.AddrPort {
-	port := ok(node.ReservePort(netip.MustParseAddr("127.0.0.1")))
-	t.Cleanup(func() { port.Close() })
-	return port.AddrPort
 }
 
 // fetch returns the body of a successful answer.

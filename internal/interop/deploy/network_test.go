@@ -15,6 +15,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/demo"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
@@ -72,7 +73,7 @@ func startTroubled(t *testing.T, isthmus string) (url string) {
 	g := ok(node.NewGateway(isthmus, filepath.Join(t.TempDir(), "troubled")))
 	export := `{"roas": [{"asn": 64500, "prefix": "198.51.100.0/24", "maxLength": 24, "expires": 1700000000}]}`
 	must(t, os.WriteFile(filepath.Join(g.Dir, "<b>vrps.json"), []byte(export), 0o600))
-	http, nobody := freePort(t), freePort(t)
+	http, nobody := harness.FreePort(t), harness.FreePort(t)
 	must(t, g.Configure(node.Config{
 		ASN: 64499, RouterID: netip.MustParseAddr("192.0.2.9"), API: node.API{HTTP: http},
 		RPKI: node.RPKI{File: "<b>vrps.json", Caches: []string{nobody.String()}},
@@ -105,7 +106,7 @@ func startCutOff(t *testing.T, isthmus string) (url string) {
 		Links: []scionnet.Link{{A: parent, B: child, Type: topology.Child}},
 	}))
 	t.Cleanup(func() { network.Close() })
-	g, instance, http := ok(node.NewGateway(isthmus, filepath.Join(t.TempDir(), "cut-off"))), network.Nodes[child].Control[0], freePort(t)
+	g, instance, http := ok(node.NewGateway(isthmus, filepath.Join(t.TempDir(), "cut-off"))), network.Nodes[child].Control[0], harness.FreePort(t)
 	must(t, g.Configure(node.Config{API: node.API{HTTP: http}, SCION: node.SCION{ConfigDir: instance.Dir, ID: instance.ID}}))
 	must(t, g.Start(soon(t)))
 	t.Cleanup(func() { must(t, g.Stop()) })

@@ -18,6 +18,7 @@ import (
 
 	"gopkg.in/yaml.v3"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
@@ -59,10 +60,10 @@ func startPrometheus(t *testing.T, all gateways) prometheus {
 	config["global"] = object{"scrape_interval": "1s", "evaluation_interval": "1s"}
 	config["scrape_configs"].([]any)[0].(object)["static_configs"] = targets
 
-	dir, port := t.TempDir(), freePort(t)
+	dir, port := t.TempDir(), harness.FreePort(t)
 	must(t, os.WriteFile(filepath.Join(dir, "prometheus.yml"), ok(yaml.Marshal(config)), 0o600))
 	must(t, os.Symlink(inTree(t, "deploy/prometheus/alerts.yml"), filepath.Join(dir, "alerts.yml")))
-	start(t, testenv.Program(t, "prometheus", "prometheus"), "--config.file="+filepath.Join(dir, "prometheus.yml"),
+	harness.Start(t, testenv.Program(t, "prometheus", "prometheus"), "--config.file="+filepath.Join(dir, "prometheus.yml"),
 		"--storage.tsdb.path="+filepath.Join(dir, "data"), "--web.listen-address="+port.String())
 	p := prometheus("http://" + port.String())
 	eventually(t, func() error {

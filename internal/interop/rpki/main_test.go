@@ -7,8 +7,6 @@ package rpki_test
 import (
 	"bytes"
 	"io/fs"
-	"net"
-	"net/netip"
 	"os"
 	"os/exec"
 	"os/user"
@@ -19,20 +17,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
 var must, soon, isthmus = testenv.Must, testenv.Soon, testenv.Isthmus
 
-// ok unwraps a result that the test relies on.
-func ok[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+func ok[T any](value T, err error) T { return testenv.OK(value, err) }
 
 func newLab(t *testing.T, config rpkilab.Config) *rpkilab.Lab {
 	config.Dir, config.Now = t.TempDir(), time.Now()
@@ -75,36 +66,6 @@ func rpkiClient(t *testing.T, lab *rpkilab.Lab, files map[string][]byte, args ..
 	stdout, stderr := offline(t, dir, program, append([]string{"-j", "-t", filepath.Join(dir, "lab.tal"), "-d", filepath.Join(dir, "cache")}, args...)...)
 	t.Logf("rpki-client said:\n%s", stderr)
 	return dir, stdout
-}
-
-func reservePort(t *testing.T) netip.AddrPort {
-	port := ok(node.ReservePort(netip.MustParseAddr("127.0.0.1")))
-	t.Cleanup(func() { port.Close() })
-	return port.AddrPort
-}
-
-// startDaemon returns once the program listens on port. The test's end stops it.
-func startDaemon(t *testing.T, port netip.AddrPort, program string, args ...string) *node.Process {
-	t.Helper()
-	p := ok(node.StartProcess(filepath.Join(t.TempDir(), "output"), program, args...))
-	t.Cleanup(func() {
-		if err := p.Stop(); t.Failed() {
-			t.Logf("%s (%v) wrote:\n%s", program, err, p.Log())
-		}
-	})
-	for poll, ctx := time.Tick(20*time.Millisecond), soon(t); ; {
-		if conn, err := net.Dial("tcp", port.String()); err == nil {
-			conn.Close()
-			return p
-		}
-		select {
-		case <-poll:
-		case <-p.Exited():
-			t.Fatalf("%s ended", program)
-		case <-ctx.Done():
-			t.Fatalf("%s does not listen on %s", program, port)
-		}
-	}
 }
 
 func pathOf(lab *rpkilab.Lab, uri string) string {

@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
@@ -26,12 +27,12 @@ import (
 
 // newRsyncLab serves a lab by RRDP and by a real rsync daemon.
 func newRsyncLab(t *testing.T) (lab *rpkilab.Lab, module string, daemon *node.Process) {
-	program, port := testenv.Program(t, "rsync", "Debian's rsync"), reservePort(t)
+	program, port := testenv.Program(t, "rsync", "Debian's rsync"), harness.FreePort(t)
 	module = fmt.Sprintf("rsync://%s/repo/", port)
 	lab = newLab(t, rpkilab.Config{Module: module, Serve: true})
 	config := filepath.Join(t.TempDir(), "rsyncd.conf")
 	must(t, os.WriteFile(config, fmt.Appendf(nil, "use chroot = no\nreverse lookup = no\nuid = %d\n[repo]\npath = %s\n", os.Getuid(), pathOf(lab, module)), 0o600))
-	daemon = startDaemon(t, port, program, "--daemon", "--no-detach", "--config", config, "--log-file", config+".log",
+	daemon = harness.Serve(t, port, program, "--daemon", "--no-detach", "--config", config, "--log-file", config+".log",
 		"--address", port.Addr().String(), "--port", fmt.Sprint(port.Port()))
 	return lab, module, daemon
 }

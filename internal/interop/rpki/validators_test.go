@@ -17,6 +17,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/fileio"
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
@@ -159,10 +160,10 @@ func TestRPKIClientAcceptsOurChecklist(t *testing.T) {
 }
 
 func TestOurRepositoryReachesTheGatewayThroughRPKIClientAndStayRTR(t *testing.T) {
-	lab, file, rtr := newLab(t, unreachable), filepath.Join(t.TempDir(), "rpki.json"), reservePort(t)
+	lab, file, rtr := newLab(t, unreachable), filepath.Join(t.TempDir(), "rpki.json"), harness.FreePort(t)
 	populate(t, lab)
 	must(t, fileio.Replace(file, rpkiClientExport(t, lab), 0o644))
-	startDaemon(t, rtr, testenv.Program(t, "stayrtr", "Debian's stayrtr"),
+	harness.Serve(t, rtr, testenv.Program(t, "stayrtr", "Debian's stayrtr"),
 		"-bind", rtr.String(), "-metrics.addr", "", "-cache", file, "-protocol", "2", "-refresh", "1")
 
 	g := ok(node.NewGateway(isthmus(t), filepath.Join(t.TempDir(), "gateway")))

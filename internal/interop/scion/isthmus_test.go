@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
 	"github.com/isthmus-gw/isthmus/scion/control"
@@ -95,7 +96,7 @@ func (o *ours) awaitCount(activity control.Activity, result string) {
 	o.lab.Helper()
 	o.lab.await(fmt.Sprint(activity, " ", result), func() error {
 		status := o.status()
-		return unless(status.Count(activity, result) > 0, "the counters are %v", status.Counters)
+		return harness.Unless(status.Count(activity, result) > 0, "the counters are %v", status.Counters)
 	})
 }
 

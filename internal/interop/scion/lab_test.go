@@ -13,6 +13,7 @@ import (
 
 	"github.com/scionproto/scion/pkg/addr"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
@@ -118,24 +119,7 @@ func (l *lab) startReference(ia addr.IA) *node.Process {
 	return l.peer(ia, "control", l.Nodes[ia].Control[0].ReferenceConfig)
 }
 
-// await returns once lacks finds nothing missing.
 func (l *lab) await(what string, lacks func() error) {
 	l.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(poll) {
-		err := lacks()
-		if err == nil {
-			return
-		}
-		if time.Now().After(deadline) {
-			l.Fatalf("waiting for %s: %v", what, err)
-		}
-	}
-}
-
-// unless is the error of a condition that does not hold yet.
-func unless(holds bool, format string, args ...any) error {
-	if holds {
-		return nil
-	}
-	return fmt.Errorf(format, args...)
+	harness.Pace{Patience: patience, Poll: poll}.Await(l, what, lacks)
 }

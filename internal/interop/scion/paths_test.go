@@ -9,6 +9,7 @@ import (
 
 	"github.com/scionproto/scion/pkg/addr"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
@@ -53,7 +54,7 @@ func TestPathsAreTheReferences(t *testing.T) {
 			n := examplePaths[p.from.AS()-asA.AS()][p.to.AS()-asA.AS()]
 			l.await(fmt.Sprintf("%d paths from %s to %s", n, p.from, p.to), func() (err error) {
 				want[p], err = l.describePaths(p)
-				return unless(len(want[p]) == n, "got %q, %v", want[p], err)
+				return harness.Unless(len(want[p]) == n, "got %q, %v", want[p], err)
 			})
 		}
 	}) {
@@ -70,7 +71,7 @@ func TestPathsAreTheReferences(t *testing.T) {
 			for _, p := range l.pairs() {
 				l.await(fmt.Sprintf("the paths from %s to %s", p.from, p.to), func() error {
 					got, err := l.describePaths(p)
-					return unless(slices.Equal(got, want[p]), "got %q, %v; want %q", got, err, want[p])
+					return harness.Unless(slices.Equal(got, want[p]), "got %q, %v; want %q", got, err, want[p])
 				})
 			}
 			peeringA, peeringG := scionnet.Interfaces(0)

@@ -18,6 +18,7 @@ import (
 	"github.com/scionproto/scion/pkg/scrypto/cppki"
 	seg "github.com/scionproto/scion/pkg/segment"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
@@ -51,7 +52,7 @@ func (l *lab) showpaths(from, to addr.IA, flags ...string) ([]shownPath, error) 
 	var shown struct{ Paths []shownPath }
 	l.must(json.Unmarshal(out, &shown))
 	slices.SortFunc(shown.Paths, func(a, b shownPath) int { return strings.Compare(a.Sequence, b.Sequence) })
-	return shown.Paths, unless(len(shown.Paths) > 0, "no path from %s to %s", from, to)
+	return shown.Paths, harness.Unless(len(shown.Paths) > 0, "no path from %s to %s", from, to)
 }
 
 // ping succeeds if the echo comes back.
@@ -69,7 +70,7 @@ func (l *lab) awaitPaths(from, to addr.IA, n int) (alive []shownPath) {
 			return err
 		}
 		alive = slices.DeleteFunc(slices.Clone(paths), func(p shownPath) bool { return p.Status != "alive" })
-		return unless(len(alive) == n, "there are %v", paths)
+		return harness.Unless(len(alive) == n, "there are %v", paths)
 	})
 	return alive
 }
@@ -101,7 +102,7 @@ func (l *lab) awaitSegments(at scionnet.Instance, src, dst addr.IA, n int, since
 			return err
 		}
 		stale := func(s *seg.PathSegment) bool { return s.Info.Timestamp.Before(since) }
-		return unless(len(list) == n && !slices.ContainsFunc(list, stale), "there are %v", list)
+		return harness.Unless(len(list) == n && !slices.ContainsFunc(list, stale), "there are %v", list)
 	})
 	return list
 }
@@ -121,7 +122,7 @@ func (l *lab) awaitSerial(in addr.IA, isd addr.ISD, want int) {
 	l.Helper()
 	l.await(fmt.Sprintf("serial %d of ISD %d in %s", want, isd, in), func() error {
 		serial, err := l.latestSerial(in, isd)
-		return unless(serial == want, "serial %d, %v", serial, err)
+		return harness.Unless(serial == want, "serial %d, %v", serial, err)
 	})
 }
 

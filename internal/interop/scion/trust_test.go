@@ -12,6 +12,7 @@ import (
 	"github.com/scionproto/scion/pkg/addr"
 	"github.com/scionproto/scion/pkg/scrypto/cppki"
 
+	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/scion/control"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 )
@@ -86,7 +87,7 @@ func TestRenewalUnderTraffic(t *testing.T) {
 				l.must(l.ping(asH, asB, "--refresh", "--timeout", "20s"))
 				paths, err := l.showpaths(asH, asB, "--no-probe", "--timeout", "20s")
 				l.must(err)
-				return unless(paths[0].Expiry.After(end.Add(time.Hour)), "it expires at %s", paths[0].Expiry)
+				return harness.Unless(paths[0].Expiry.After(end.Add(time.Hour)), "it expires at %s", paths[0].Expiry)
 			})
 			l.must(l.ping(asH, asB, "--refresh", "--timeout", "20s"))
 			if transit.metric("isthmus_scion_certificate_overdue") != 0 {

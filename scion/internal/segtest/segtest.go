@@ -5,7 +5,6 @@ import (
 	"crypto"
 	"fmt"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
@@ -127,14 +126,6 @@ func Forged(s *segment.Verified) *cppb.PathSegment {
 	signature := pb.AsEntries[len(pb.AsEntries)-1].Signed.Signature
 	signature[len(signature)-1] ^= 1
 	return pb
-}
-
-// CPU returns the processor time that the process has used. Unlike the wall clock, it does not depend
-// on what else the machine is doing.
-func CPU() time.Duration {
-	var usage syscall.Rusage
-	must(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
-	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
 func must(err error) {

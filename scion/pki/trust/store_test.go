@@ -11,6 +11,7 @@ import (
 	"go.etcd.io/bbolt"
 	"pgregory.net/rapid"
 
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/scion/internal/pkitest"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/pki/trust"
@@ -18,12 +19,7 @@ import (
 
 func must[T any](v T, err error) T { return pkitest.Must(v, err) }
 
-func ok(tb testing.TB, err error) {
-	tb.Helper()
-	if err != nil {
-		tb.Fatal(err)
-	}
-}
+var ok = testenv.Must
 
 func wantReason(t *testing.T, err error, reason pki.Reason) {
 	t.Helper()
