@@ -93,3 +93,25 @@ func TestCommandsInTheDocsExistWithTheirFlags(t *testing.T) {
 		t.Error("found no command")
 	}
 }
+
+func TestTheManualListsEveryCommandAndProcedure(t *testing.T) {
+	root := testenv.Root(t)
+	manual := testenv.ReadFile(t, filepath.Join(root, "docs", "commands.md"))
+	var names []string
+	for _, source := range testenv.OK(filepath.Glob(filepath.Join(root, "internal", "api", "*.go"))) {
+		for _, match := range regexp.MustCompile(`Procedure\[.*\]\{"(\w+)"\}`).FindAllStringSubmatch(testenv.ReadFile(t, source), -1) {
+			names = append(names, match[1])
+		}
+	}
+	if len(names) == 0 {
+		t.Error("found no procedure")
+	}
+	for _, cmd := range newRootCommand().Commands() {
+		names = append(names, cmd.Name())
+	}
+	for _, name := range names {
+		if !regexp.MustCompile("(?m)^\\| [^|]*`" + name + "[` ]").MatchString(manual) {
+			t.Errorf("docs/commands.md has no row for %s", name)
+		}
+	}
+}

@@ -218,12 +218,17 @@ func TestEveryConfigInTheDocsLoads(t *testing.T) {
 	pages, _ := filepath.Glob("../../docs/*.md")
 	found := 0
 	for _, page := range append(pages, "../../README.md") {
+		var whole string
 		for _, block := range regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(readFile(t, page), -1) {
-			if strings.Contains(page, "scion-pki") { // its TOML describes ceremonies
+			if strings.Contains(page, "scion-pki") { // its TOML describes ceremonies, and their package reads it
 				continue
 			}
 			found++
-			if _, err := loadIn(t, t.TempDir(), block[1]); err != nil {
+			if !strings.HasPrefix(block[1], "[[") { // one that does adds to the config above it
+				whole = ""
+			}
+			whole += block[1]
+			if _, err := loadIn(t, t.TempDir(), whole); err != nil {
 				t.Errorf("%s: %v", page, err)
 			}
 		}

@@ -3,11 +3,13 @@ package ceremony
 import (
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/scion/internal/pkitest"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 )
@@ -127,6 +129,18 @@ func TestBundleDigestIgnoresOrderAndRepeats(t *testing.T) {
 	}
 	if pkitest.Must(NewBundle(c[:2])).Digest() == want {
 		t.Error("a missing certificate does not count")
+	}
+}
+
+func TestThePoliciesInTheManualAreRead(t *testing.T) {
+	blocks := regexp.MustCompile("(?s)```toml\n(.*?)```").FindAllStringSubmatch(testenv.ReadFile(t, "../../../docs/scion-pki.md"), -1)
+	if len(blocks) == 0 {
+		t.Error("found no policy")
+	}
+	for _, block := range blocks {
+		if _, err := parsePolicy([]byte(block[1])); err != nil {
+			t.Errorf("%v:\n%s", err, block[1])
+		}
 	}
 }
 
