@@ -16,7 +16,7 @@ func newExplainCommand() *cobra.Command {
 		Use:   "explain PREFIX -c FILE",
 		Short: "Show the VRPs, key and rule behind each route for a prefix",
 		Long: "Show the VRPs, key and rule behind each route for a prefix.\n\n" +
-			"For an address, it explains the longest prefix that covers it and has a route.",
+			"For an address, it explains the longest prefix that covers it and has a route, or a claim at the bridge.",
 		Args: cobra.ExactArgs(1),
 	}
 	file := addConfigFlag(cmd)

@@ -177,3 +177,19 @@ func TestARouteFromSCIONDoesNotHideOurOwn(t *testing.T) {
 	})
 	transit.expectHistory(own6, "+")
 }
+
+func TestAnAddressIsExplainedByTheLongestRouteOrClaim(t *testing.T) {
+	s := newBridgeSite(t, setup{neighbors: []neighbor{inner.with(takesBridge), up}})
+	transit, covering := s.connect(up), prefix("10.0.0.0/8")
+	s.must(s.theirs.Advertise(far4))
+	s.expectClaim(far4, bridge.StateAnnounced, "")
+	for _, p := range []netip.Prefix{covering, farPart} {
+		transit.announce(p, otherAS)
+		askUntil(s.site, api.Explain, api.ExplainRequest{Prefix: p}, func(x api.Explanation) bool { return len(x.Received) > 0 })
+	}
+	for host, want := range map[string]netip.Prefix{
+		"10.1.1.1/32": farPart, "10.1.2.3/32": far4, "::ffff:10.1.2.3/128": far4, "10.9.9.9/32": covering, "192.0.2.1/32": prefix("192.0.2.1/32"),
+	} {
+		equal(t, host, ask(s.site, api.Explain, api.ExplainRequest{Prefix: prefix(host), Longest: true}).Prefix, want)
+	}
+}

@@ -79,7 +79,7 @@ func TestAnInLineRouterDialsWithItsKey(t *testing.T) {
 	l, err := bgppeer.Listen(s.ctx, s.peerConfig(up), netip.AddrPortFrom(s.addr(up.host), 0))
 	s.must(err)
 	defer l.Close()
-	r := s.inLine(up.with(keys{"passive": "", "port": fmt.Sprint(l.Addr().Port())}), withKey("inside"))
+	r := s.inLine(up.with(keys{"passive": "", "port": fmt.Sprint(l.Addr().Port())}), md5("inside"))
 	s.run(setup{neighbors: []neighbor{r.neighbor}})
 
 	stranger, err := bgppeer.Connect(s.ctx, bgppeer.Config{Local: s.addr(99)}, r.via)

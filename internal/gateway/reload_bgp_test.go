@@ -28,8 +28,6 @@ func (s *site) expectRefusal(parts ...string) {
 	s.expectLine([]string{string(refusal)}, append(parts, "nothing has changed")...)
 }
 
-func withKey(key string) option { return func(c *bgppeer.Config) { c.MD5 = key } }
-
 func TestAReloadAddsAndRemovesNeighbors(t *testing.T) {
 	s := newSite(t)
 	s.run(setup{neighbors: []neighbor{up, down}})
@@ -39,7 +37,7 @@ func TestAReloadAddsAndRemovesNeighbors(t *testing.T) {
 
 	guarded := other.with(keys{"password": `"secret"`})
 	s.expectLine(s.reload(setup{neighbors: []neighbor{guarded, up, down}}), s.addr(other.host).String()+" added")
-	added := s.connect(guarded, withKey("secret"))
+	added := s.connect(guarded, md5("secret"))
 	added.expect(far4)
 	added.announce(far2, farAS)
 	to.expect(far2)
@@ -104,7 +102,7 @@ func TestAReloadResetsOnlyTheSessionThatItMust(t *testing.T) {
 		changed.expect(far4)
 		s.expectLine(s.reload(setup{neighbors: []neighbor{up, down, other.with(c.keys)}}), "its session reset")
 		equal(t, "ending", changed.ending(), "6/6")
-		changed = s.connect(other, withKey(c.md5))
+		changed = s.connect(other, md5(c.md5))
 		equal(t, "hold time", changed.Remote().HoldTime, c.hold)
 	}
 	from.flush(to, changed)
