@@ -87,6 +87,12 @@ type keyEntry struct {
 	public *ecdsa.PublicKey
 }
 
+// keyName is how an attestation names a key.
+type keyName struct {
+	asn ASN
+	ski SKI
+}
+
 func (k keyEntry) compare(o keyEntry) int {
 	if k.ASN != o.ASN {
 		return cmp.Compare(k.ASN, o.ASN)
@@ -109,17 +115,7 @@ func (t *Table) keysFrom(k RouterKey) []keyEntry {
 }
 
 // Key returns the usable key that asn has under ski, or nil. The caller must not change it.
-func (t *Table) Key(asn ASN, ski SKI) *ecdsa.PublicKey {
-	for _, k := range t.keysFrom(RouterKey{ASN: asn, SKI: ski}) {
-		if k.ASN != asn || k.SKI != ski {
-			break
-		}
-		if k.public != nil {
-			return k.public
-		}
-	}
-	return nil
-}
+func (t *Table) Key(asn ASN, ski SKI) *ecdsa.PublicKey { return t.orEmpty().usable[keyName{asn, ski}] }
 
 // HasKeys reports whether asn has a usable key.
 func (t *Table) HasKeys(asn ASN) bool {

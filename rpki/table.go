@@ -1,6 +1,7 @@
 package rpki
 
 import (
+	"crypto/ecdsa"
 	"iter"
 	"slices"
 )
@@ -19,6 +20,8 @@ type Table struct {
 	keys     []keyEntry // sorted
 	unusable int        // among keys
 	aspas    []*ASPA    // sorted, one per customer
+	// usable indexes keys, which are looked up for each attested route.
+	usable map[keyName]*ecdsa.PublicKey
 	// providers indexes aspas, which are looked up for each hop of each path.
 	providers map[ASN][]ASN
 }
@@ -59,10 +62,12 @@ func NewTable(data Data) *Table {
 }
 
 func (t *Table) setKeys(keys []keyEntry) {
-	t.keys, t.unusable = keys, 0
+	t.keys, t.unusable, t.usable = keys, 0, make(map[keyName]*ecdsa.PublicKey, len(keys))
 	for _, k := range keys {
-		if k.public == nil {
+		if name := (keyName{k.ASN, k.SKI}); k.public == nil {
 			t.unusable++
+		} else if t.usable[name] == nil {
+			t.usable[name] = k.public
 		}
 	}
 }
