@@ -7,14 +7,11 @@ import (
 	"testing"
 )
 
-// fullSizeVar turns on the tests that take seconds to reach a limit. "make limits" sets it.
-const fullSizeVar = "ISTHMUS_FULL_SIZE"
-
-// FullSize skips a test that is too costly for every run, in CI too.
+// FullSize skips a test that takes seconds to reach a limit, except in CI and under "make limits".
 func FullSize(tb testing.TB) {
 	tb.Helper()
-	if os.Getenv(fullSizeVar) == "" {
-		tb.Skip(`costly; "make limits" runs it`)
+	if os.Getenv(noSkip) == "" {
+		tb.Skipf("needs seconds and up to 1 GiB; set %s to run it", noSkip)
 	}
 }
 
@@ -22,8 +19,12 @@ func FullSize(tb testing.TB) {
 func RefusesLargeFile(tb testing.TB, name string, limit int64, read func(path string) error) {
 	tb.Helper()
 	path := filepath.Join(tb.TempDir(), name)
-	Must(tb, os.WriteFile(path, nil, 0o600))
-	Must(tb, os.Truncate(path, limit+1))
+	if err := os.WriteFile(path, nil, 0o600); err != nil {
+		tb.Fatal(err)
+	}
+	if err := os.Truncate(path, limit+1); err != nil {
+		tb.Fatal(err)
+	}
 	if err := read(path); err == nil || !strings.Contains(err.Error(), name+" is larger than the limit") {
 		tb.Errorf("%s, of %d bytes: %.200v", name, limit+1, err)
 	}

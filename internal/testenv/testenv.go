@@ -9,10 +9,12 @@ import (
 	"testing"
 )
 
+const noSkip = "ISTHMUS_NO_SKIP"
+
 // Missing ends a test that cannot run here, saying what it needs.
 func Missing(tb testing.TB, need string) {
 	tb.Helper()
-	if os.Getenv("ISTHMUS_NO_SKIP") != "" {
+	if os.Getenv(noSkip) != "" {
 		tb.Fatalf("needs %s", need)
 	}
 	tb.Skipf("needs %s", need)

@@ -6,6 +6,7 @@ package limits
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"maps"
 	"os"
@@ -32,12 +33,12 @@ var stated = caps{memory: 1 << 30, cpu: 20 * time.Second}
 // wallTime ends a test that waits for ever. It is long, as the machine may be busy.
 const wallTime = 3 * time.Minute
 
-// run runs one test of a binary, and returns what it cost.
+// run runs one test or subtest of a binary, and returns what it cost.
 func (c caps) run(t *testing.T, binary, dir, test string, env ...string) (cost string, _ error) {
 	ctx, cancel := context.WithTimeout(t.Context(), wallTime)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, testenv.Program(t, "prlimit", "util-linux"), "--core=0", fmt.Sprint("--data=", c.memory),
-		fmt.Sprint("--cpu=", c.cpu.Seconds()), binary, "-test.v", "-test.run=^"+test+"$")
+		fmt.Sprint("--cpu=", c.cpu.Seconds()), binary, "-test.v", "-test.run=^"+strings.ReplaceAll(test, "/", "$/^")+"$")
 	// Go is told of the cap, or it would let garbage grow to twice what is in use. Each thread's stack counts too.
 	cmd.Dir, cmd.Env = dir, slices.Concat(os.Environ(), env, []string{fmt.Sprint("GOMEMLIMIT=", c.memory*3/4), "GOMAXPROCS=2"})
 	out, err := cmd.CombinedOutput()
@@ -56,9 +57,14 @@ func (c caps) run(t *testing.T, binary, dir, test string, env ...string) (cost s
 	return fmt.Sprintf("%5.2f s of CPU, %4d MiB", (state.UserTime() + state.SystemTime()).Seconds(), peak>>20), nil
 }
 
+var under = flag.String("under", "bgp/mrt", `the directory whose tests are run; "make limits" gives none, for all`)
+
 func TestUnderCaps(t *testing.T) {
-	testenv.FullSize(t)
-	for _, pkg := range slices.Sorted(maps.Keys(listed)) {
+	packages := slices.DeleteFunc(slices.Sorted(maps.Keys(listed)), func(pkg string) bool { return !strings.HasPrefix(pkg, *under) })
+	if len(packages) == 0 {
+		t.Fatalf("no test is listed under %s", *under)
+	}
+	for _, pkg := range packages {
 		t.Run(strings.ReplaceAll(pkg, "/", "."), func(t *testing.T) {
 			t.Parallel()
 			dir, binary := filepath.Join(testenv.Root(t), pkg), filepath.Join(t.TempDir(), "test")
@@ -66,7 +72,7 @@ func TestUnderCaps(t *testing.T) {
 				t.Fatalf("%v\n%s", err, out)
 			}
 			for name := range strings.FieldsSeq(listed[pkg]) {
-				if cost, err := stated.run(t, binary, dir, "Test"+name); err != nil {
+				if cost, err := stated.run(t, binary, dir, "Test"+name, "ISTHMUS_NO_SKIP=1"); err != nil {
 					t.Errorf("Test%s: %v", name, err)
 				} else {
 					t.Logf("%s  Test%s", cost, name)
@@ -90,7 +96,6 @@ func TestTheCapsBite(t *testing.T) {
 		for t.Context().Err() == nil {
 		}
 	}
-	testenv.FullSize(t)
 	self, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
@@ -117,7 +122,7 @@ func TestEveryListedTestExists(t *testing.T) {
 			source.Write(text)
 		}
 		for name := range strings.FieldsSeq(names) {
-			if !strings.Contains(source.String(), "\nfunc Test"+name+"(") {
+			if name, _, _ := strings.Cut(name, "/"); !strings.Contains(source.String(), "\nfunc Test"+name+"(") {
 				t.Errorf("%s has no Test%s", pkg, name)
 			}
 		}

@@ -28,7 +28,8 @@ var listed = map[string]string{
 	"sispi":       `AddressesAreLimited`,
 	"sispi/watch": `RefusalsPastTheLimitAreOnlyCounted`,
 
-	"scion/pki":       `Differential ATRCsListsAreLimited LargeFilesAndRequestsAreRefused UpdatesOnOneBaseAreBounded`,
+	"scion/pki": `ATRCsListsAreLimited LargeFilesAndRequestsAreRefused UpdatesOnOneBaseAreBounded Differential/ca/over_16_KiB
+		Differential/payload/256_votes Differential/payload/over_a_megabyte Differential/cms/1025_signatures`,
 	"scion/pki/trust": `ChainsOfOneASAreBounded ASesOfOneISDAreBounded`,
 	"scion/renewal":   `Refusals`,
 	"scion/segment": `BadEntriesAreRefusedThoughSigned BadFramesAreRefused Clock OneEntryFetchesOnlySoManyTRCs
