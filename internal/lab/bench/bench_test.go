@@ -3,9 +3,12 @@ package bench
 import (
 	"context"
 	"math"
+	"net/netip"
 	"reflect"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -76,6 +79,36 @@ func TestTheSinkIsContentOnlyWithTheRightTable(t *testing.T) {
 	after(w.announce(1, announcement{routes: []route{{prefix: probePrefix}}}), "must not have come")
 	s.strict = true
 	after(w.announce(1, announcement{routes: last, revision: 1}), "must not have come")
+}
+
+func TestTheSinkWaitsOnlyWhileRoutesMove(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := generate(1, 60)
+		s := newSink(w)
+		s.expect(w.plain)
+		go func() {
+			for i := range 59 {
+				time.Sleep(standstill / 2)
+				_ = s.take(&update{announced: []netip.Prefix{w.routes[i].prefix}, held: w.plain(i)}) // await tells
+			}
+		}()
+		if _, err := s.await(t.Context()); err == nil || !strings.Contains(err.Error(), "no route has moved for 2m0s: 1 routes are wrong") {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestTheProbeCountsOnlyItsLatestChangeAndOnlyOnce(t *testing.T) {
+	p := newProbe()
+	p.awaited.Store(label(0, 2))
+	for i, revision := range []uint8{1, 2, 2} {
+		if p.hear(label(0, revision)); (len(p.arrived) == 1) != (i == 1) {
+			t.Fatalf("%d signals for announcement %d", len(p.arrived), i)
+		}
+		if i == 1 {
+			<-p.arrived
+		}
+	}
 }
 
 func TestTargetsAreJudgedAtFullSize(t *testing.T) {

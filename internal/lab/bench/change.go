@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"errors"
 	"net/netip"
 	"slices"
 	"time"
@@ -18,9 +17,11 @@ const (
 
 func (b *bench) changeRow() ([]Figure, error) {
 	var ours, busy, birds []time.Duration
+	overtook := 0
 	err := b.withChanges(inLine, func(c *changer) (err error) {
 		if ours, err = sample(max(3, b.scaled(changes)), c.one); err == nil {
 			busy, err = sample(max(2, b.scaled(busyChanges)), c.behindBulk)
+			overtook = c.overtook
 		}
 		return err
 	})
@@ -37,6 +38,7 @@ func (b *bench) changeRow() ([]Figure, error) {
 		milliseconds("median", percentile(ours, 50)),
 		milliseconds("99th percentile", percentile(ours, 99)).atMost(50),
 		milliseconds("slowest, while all routes are judged again", slices.Max(busy)),
+		count("such changes done before the sweep ended", overtook).atLeast(float64(len(busy))),
 		milliseconds("BIRD's fastest", slices.Min(birds)),
 	}, nil
 }
@@ -58,6 +60,8 @@ type changer struct {
 	// victims are the NotFound routes that are left, of the lengths that cover no other.
 	victims []int
 	bulk    bool
+	// overtook counts the changes that reached the sink before the end of the bulk change ahead of them.
+	overtook int
 }
 
 func (b *bench) withChanges(start subject, work func(*changer) error) error {
@@ -73,7 +77,10 @@ func (b *bench) withChanges(start subject, work func(*changer) error) error {
 		if c.sink, err = r.hold(start, t); err != nil {
 			return err
 		}
-		return work(c)
+		if err = work(c); err == nil {
+			_, err = r.rest()
+		}
+		return err
 	})
 }
 
@@ -82,7 +89,7 @@ func (c *changer) one() (time.Duration, error) {
 	if err := pause(c.ctx, 2*time.Millisecond); err != nil {
 		return 0, err
 	}
-	return c.publish(new(rpki.Update))
+	return c.next()
 }
 
 // behindBulk times one that follows closely on a change in bulk, which has begun to take effect.
@@ -96,26 +103,47 @@ func (c *changer) behindBulk() (time.Duration, error) {
 		unrouted := netip.AddrFrom16([16]byte{0x3f, 0xff, 0, byte(i >> 16), byte(i >> 8), byte(i)})
 		change(rpki.VRP{Prefix: netip.PrefixFrom(unrouted, 48), MaxLength: 48, ASN: firstOrigin})
 	}
-	// The gate goes through its table in the order in which the routes came, so the first shows the start.
-	first := slices.Index(c.victims, slices.Min(c.victims))
-	c.victims[0], c.victims[first] = c.victims[first], c.victims[0]
-	if _, err := c.publish(&u); err != nil {
+	// The gate goes through its table in the order in which the routes came, so the first shows the start
+	// and the last the end.
+	first, last := slices.Min(c.victims), slices.Max(c.victims)
+	c.victims = slices.DeleteFunc(c.victims, func(i int) bool { return i == first || i == last })
+	c.ruin(&u, last)
+	unfinished := c.sink.doom(last)
+	if _, err := c.publish(&u, first); err != nil {
 		return 0, err
 	}
-	took, err := c.publish(new(rpki.Update))
-	_, restless := c.usage()
-	return took, errors.Join(err, restless)
+	took, err := c.next()
+	if err != nil {
+		return 0, err
+	}
+	if unfinished() {
+		c.overtook++
+	}
+	c.sink.expectRoute(last, held{})
+	if _, err = c.sink.await(c.ctx); err == nil {
+		_, err = c.rest()
+	}
+	return took, err
 }
 
-// publish adds the next victim's ruin to u.
-func (c *changer) publish(u *rpki.Update) (_ time.Duration, err error) {
+func (c *changer) next() (time.Duration, error) {
 	i := c.victims[0]
+	c.victims = c.victims[1:]
+	return c.publish(new(rpki.Update), i)
+}
+
+// ruin adds a VRP that makes route i Invalid.
+func (c *changer) ruin(u *rpki.Update, i int) {
 	prefix := c.table.routes[i].prefix
 	u.AnnounceVRP(rpki.VRP{Prefix: prefix, MaxLength: uint8(prefix.Bits()), ASN: c.table.origin(i) + 1})
+}
+
+// publish adds the ruin of route i to u, and times its withdrawal.
+func (c *changer) publish(u *rpki.Update, i int) (_ time.Duration, err error) {
+	c.ruin(u, i)
 	if c.data, err = c.data.Apply(u); err != nil {
 		return 0, err
 	}
-	c.victims = c.victims[1:]
 	c.sink.expectRoute(i, held{})
 	return c.timed(c.sink, func() { c.cache.SetTable(c.data) })
 }

@@ -1,6 +1,8 @@
 package bench
 
 import (
+	"cmp"
+	"context"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -14,7 +16,6 @@ const (
 	churnTick            = 50 * time.Millisecond
 	churnSets, churnVRPs = 40, 20
 	churningVRPs         = 20_000
-	churnParts           = 4
 )
 
 // churnRow compares the far peer's table with the reference at the end, and memory late with memory early.
@@ -42,32 +43,37 @@ func (r *rig) churn(c *churner, duration time.Duration) ([]Figure, error) {
 	if _, err := r.deliver(feeder, c.feed(feeder.asn, 0), s); err != nil {
 		return nil, err
 	}
-	var resident [churnParts]float64
-	tick := time.Tick(churnTick)
-	for part := range resident {
-		for end := time.Now().Add(duration / churnParts); time.Now().Before(end); <-tick {
-			if err := c.step(r, feeder); err != nil {
-				return nil, err
-			}
-			u, err := usageOf(r.process.PID())
-			if err != nil {
-				return nil, err
-			}
-			resident[part] = max(resident[part], u.resident)
-		}
+	memory, err := r.memoryOver(duration, func() error { return c.step(r, feeder) })
+	if err != nil {
+		return nil, err
 	}
 	s.expect(c.reference())
 	if _, err := s.await(r.ctx); err != nil {
 		return nil, err
 	}
-	if _, err = r.usage(); err == nil { // nothing that was still on its way may undo it
-		_, err = s.check(true)
-	}
+	_, err = r.rest()
 	return []Figure{
 		count("routes", len(c.routes)), seconds("churn for", duration),
 		count("changes to routes", c.routeChanges), count("changes to VRPs", c.vrpChanges),
-		mebibytes("most memory in the last quarter", resident[churnParts-1]).against("that in the second", resident[1]).atMost(1.1),
+		memory,
 	}, err
+}
+
+// memoryOver calls step in each churnTick, and compares resident memory late with that early. The peak
+// would hide all growth below that of the first load.
+func (r *rig) memoryOver(duration time.Duration, step func() error) (Figure, error) {
+	var most [4]float64
+	tick := time.Tick(churnTick)
+	for quarter := range most {
+		for end := time.Now().Add(duration / 4); most[quarter] == 0 || time.Now().Before(end); <-tick {
+			u, err := usageOf(r.process.PID())
+			if err = cmp.Or(context.Cause(r.ctx), err, step()); err != nil {
+				return Figure{}, err
+			}
+			most[quarter] = max(most[quarter], u.resident)
+		}
+	}
+	return mebibytes("most memory in the last quarter", most[3]).against("that in the second", most[1]).atMost(1.1), nil
 }
 
 // churner changes routes and VRPs at random, and keeps plain lists of where that has led.

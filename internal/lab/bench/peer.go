@@ -35,6 +35,8 @@ type peer struct {
 	reading sync.Mutex
 	// silence is the longest that the peer has waited for a byte since the session came up.
 	silence atomic.Int64
+	// sent counts the bytes that the connection has taken.
+	sent atomic.Int64
 }
 
 // run speaks on the connection until it fails or ctx ends. It calls up once the session is established.
@@ -124,9 +126,9 @@ func (p *peer) keepAlive(ctx context.Context) {
 func (p *peer) send(s stream) error {
 	for _, piece := range s {
 		p.writing.Lock()
-		_, err := p.conn.Write(piece)
+		n, err := p.conn.Write(piece)
 		p.writing.Unlock()
-		if err != nil {
+		if p.sent.Add(int64(n)); err != nil {
 			return err
 		}
 	}

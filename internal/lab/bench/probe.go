@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -16,7 +17,9 @@ type probe struct {
 	*internet
 	feeder   *peer
 	revision uint8
-	arrived  chan struct{}
+	// awaited is the label of the change that is on its way, or 0.
+	awaited atomic.Uint32
+	arrived chan struct{}
 }
 
 func newProbe() *probe {
@@ -24,20 +27,29 @@ func newProbe() *probe {
 	return &probe{internet: w, arrived: make(chan struct{}, 1)}
 }
 
+// hear takes no notice of a repeat, which would make the next change look quick.
+func (p *probe) hear(label uint32) {
+	if label != 0 && p.awaited.CompareAndSwap(label, 0) {
+		signal(p.arrived)
+	}
+}
+
 // during returns the longest that a change took while work ran.
-func (p *probe) during(ctx context.Context, work func() error) (time.Duration, error) {
+func (p *probe) during(r *rig, work func() error) (time.Duration, error) {
 	done := make(chan error, 1)
 	go func() { done <- work() }()
 	var delays []time.Duration
 	for {
-		start := time.Now()
+		met, start := r.deadline("another neighbour's route"), time.Now()
 		p.revision++
-		_ = p.feeder.send(p.feed(p.feeder.asn, p.revision)) // a session that fails ends ctx
+		p.awaited.Store(label(0, p.revision))
+		_ = p.feeder.send(p.feed(p.feeder.asn, p.revision)) // a session that fails ends the run
 		select {
 		case <-p.arrived:
+			met()
 			delays = append(delays, time.Since(start))
-		case <-ctx.Done():
-			return 0, errors.Join(context.Cause(ctx), <-done)
+		case <-r.ctx.Done():
+			return 0, errors.Join(context.Cause(r.ctx), <-done)
 		}
 		select {
 		case err := <-done:

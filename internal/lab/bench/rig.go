@@ -21,9 +21,10 @@ const (
 	firstNeighborAS = 64601
 	farHost         = 99
 
-	// patience ends a run that has got stuck.
-	patience = 30 * time.Minute
-	poll     = 25 * time.Millisecond
+	// standstill ends a wait in which nothing moves, and patience a run that moves and gets nowhere.
+	standstill = 2 * time.Minute
+	patience   = 30 * time.Minute
+	poll       = 25 * time.Millisecond
 )
 
 var (
@@ -104,6 +105,22 @@ func (r *rig) watch(p *node.Process) {
 }
 
 func (r *rig) usage() (usage, error) { return usageAtRest(r.ctx, r.process.PID()) }
+
+// rest is usage once all has been delivered. Nothing that was still on its way may have undone a table.
+func (r *rig) rest() (usage, error) {
+	u, err := r.usage()
+	for _, p := range r.peers {
+		if err == nil && p.sink != nil {
+			_, err = p.sink.check(true)
+		}
+	}
+	return u, err
+}
+
+// deadline fails the run unless met is called before a standstill has passed.
+func (r *rig) deadline(what string) (met func() bool) {
+	return time.AfterFunc(standstill, func() { r.fail(fmt.Errorf("waited %s for %s", standstill, what)) }).Stop
+}
 
 // retry calls try until it succeeds.
 func (r *rig) retry(try func() error) error {

@@ -41,7 +41,7 @@ func (r *rig) effort(p *peer, s stream, to *sink) (effort, error) {
 	if err != nil {
 		return effort{}, err
 	}
-	after, err := r.usage()
+	after, err := r.rest()
 	return effort{elapsed, after.cpu - before.cpu}, err
 }
 

@@ -29,6 +29,10 @@ type sink struct {
 	wrong   int
 	right   time.Time
 	settled chan struct{}
+	// moves counts the changes to have.
+	moves int
+	// doomed is a route that is right until it is withdrawn, and right afterwards.
+	doomed netip.Prefix
 	// strict makes it an error for a route to arrive that should not, even for a moment.
 	strict bool
 	// attestations, unless nil, keeps the attribute of each route.
@@ -53,6 +57,25 @@ func (s *sink) expectRoute(i int, want held) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.set(&s.want[i], want, i)
+}
+
+// doom lets route i be withdrawn at any time. stands reports whether that is yet to come.
+func (s *sink) doom(i int) (stands func() bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.doomed = s.world.routes[i].prefix
+	return func() bool {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		return s.have[i] != held{}
+	}
+}
+
+func (s *sink) hear(i int32, h held) {
+	if s.have[i] != h {
+		s.moves++
+		s.set(&s.have[i], h, int(i))
+	}
 }
 
 // set changes one side of route i.
@@ -81,39 +104,54 @@ func (s *sink) take(u *update) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, prefix := range u.withdrawn {
-		if i, known := s.index[prefix]; known {
-			s.set(&s.have[i], held{}, int(i))
+		if i, known := s.index[prefix]; known && prefix == s.doomed && s.have[i] == s.want[i] {
+			s.have[i], s.want[i] = held{}, held{}
+		} else if known {
+			s.hear(i, held{})
 		}
 	}
 	for _, prefix := range u.announced {
 		if prefix == probePrefix && s.probe != nil {
-			signal(s.probe.arrived)
+			s.probe.hear(u.label)
 			continue
 		}
 		i, known := s.index[prefix]
 		if !known || s.strict && u.held != s.want[i] {
 			return fmt.Errorf("%s must not have come as %+v", prefix, u.held)
 		}
-		if s.set(&s.have[i], u.held, int(i)); s.attestations != nil {
+		if s.hear(i, u.held); s.attestations != nil {
 			s.attestations[i] = string(u.attestation)
 		}
 	}
 	return nil
 }
 
-// await returns when the table became what it should be.
+// await returns when the table became what it should be. It gives up if no route moves for a standstill.
 func (s *sink) await(ctx context.Context) (time.Time, error) {
-	for {
-		if right, err := s.check(ctx.Err() != nil); !right.IsZero() {
+	var cause error
+	for moves, tick := s.moved(), time.Tick(standstill); ; {
+		if right, err := s.check(cause != nil); !right.IsZero() {
 			return right, nil
 		} else if err != nil {
-			return right, fmt.Errorf("%w: %w", context.Cause(ctx), err)
+			return right, fmt.Errorf("%w: %w", cause, err)
 		}
 		select {
 		case <-s.settled:
 		case <-ctx.Done():
+			cause = context.Cause(ctx)
+		case <-tick:
+			before := moves
+			if moves = s.moved(); moves == before {
+				cause = fmt.Errorf("no route has moved for %s", standstill)
+			}
 		}
 	}
+}
+
+func (s *sink) moved() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.moves
 }
 
 // check returns since when the table is right. If it is not, and explain is set, the error names a route.

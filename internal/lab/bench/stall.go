@@ -1,10 +1,13 @@
 package bench
 
 import (
-	"errors"
+	"fmt"
 	"net"
 	"sync/atomic"
 	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/rpki"
 )
 
 // stallRow has a neighbour stop reading while the table on its way there is revised again and again.
@@ -66,22 +69,34 @@ func (r *rig) stall(t *table, duration time.Duration) ([]Figure, error) {
 		}
 		last <- revision
 	})
-	var halves [2]usage
-	slowest, err := p.during(r.ctx, func() (err error) {
-		for i := 0; i < len(halves) && err == nil; i++ {
-			stopped := pause(r.ctx, duration/2)
-			halves[i], err = usageOf(r.process.PID())
-			err = errors.Join(stopped, err)
-		}
+	var memory Figure
+	var sentEarly int64
+	halfTime := time.Now().Add(duration / 2)
+	slowest, err := p.during(r, func() (err error) {
+		memory, err = r.memoryOver(duration, func() error {
+			if time.Now().Before(halfTime) {
+				sentEarly = sender.sent.Load()
+			}
+			return nil
+		})
 		return err
 	})
 	stop.Store(true)
+	figures := []Figure{count("routes", len(t.routes)), seconds("not reading for", duration), memory, probeFigure("", slowest)}
+	if r.routers != nil { // the buffers are full by half time, and the router must wait
+		late := float64(sender.sent.Load()-sentEarly) / (1 << 20)
+		figures = append(figures, mebibytes("sent by the router in the second half", late).atMost(1))
+	} else if err == nil {
+		err = r.speakerIsHeard(t, p)
+	}
 	receiver.reading.Unlock()
 	if err != nil {
 		return nil, err
 	}
 
+	met := r.deadline("the last revision to be taken")
 	revision := <-last
+	met()
 	s.expect(func(i int) held {
 		h := want(i)
 		if h != (held{}) {
@@ -89,10 +104,36 @@ func (r *rig) stall(t *table, duration time.Duration) ([]Figure, error) {
 		}
 		return h
 	})
-	_, err = s.await(r.ctx)
-	return []Figure{
-		count("routes", len(t.routes)), seconds("not reading for", duration),
-		mebibytes("peak memory at the end", halves[1].peak).against("that at half time", halves[0].peak).atMost(1.1),
-		probeFigure("", slowest),
-	}, err
+	if _, err = s.await(r.ctx); err == nil {
+		_, err = r.rest()
+	}
+	return figures, err
+}
+
+// speakerIsHeard checks that the gate still takes GoBGP's changes for the far peer, which does not read.
+// The feeder would not notice otherwise, since GoBGP queues them without limit.
+func (r *rig) speakerIsHeard(t *table, p *probe) error {
+	defer r.deadline("the gate to read from GoBGP")()
+	passing := 0
+	for _, state := range t.states {
+		if state != rpki.Invalid {
+			passing++
+		}
+	}
+	awaitSent := func(want int) error {
+		_, err := r.gateway.AwaitStatus(r.ctx, func(s api.Status) error {
+			if n := s.Neighbors[0].Sent; n != want {
+				return fmt.Errorf("it has %d routes for the far peer, not %d", n, want)
+			}
+			return nil
+		})
+		return err
+	}
+	if err := awaitSent(passing + 1); err != nil {
+		return err
+	}
+	var withdrawal stream
+	withdrawal.add(withdraw(p.routes))
+	r.pour(p.feeder, withdrawal)
+	return awaitSent(passing)
 }

@@ -8,7 +8,8 @@ import (
 
 const shortHoldTime = 3 * time.Second
 
-// stressRow fails if a session drops or a route is wrong. Meanwhile a second neighbour's route keeps changing.
+// stressRow fails if a session drops or a wrong route arrives, even for a moment. Meanwhile
+// a second neighbour's route keeps changing.
 func stressRow(start subject, routes int) func(*bench) ([]Figure, error) {
 	return func(b *bench) (figures []Figure, err error) {
 		t, err := b.newAttestedTable(routes)
@@ -29,7 +30,7 @@ func stressRow(start subject, routes int) func(*bench) ([]Figure, error) {
 func (r *rig) stress(t *attestedTable, seed uint64, forged int) ([]Figure, error) {
 	p := newProbe()
 	s, n := newSink(t.internet), len(t.routes)
-	s.probe = p
+	s.probe, s.strict = p, true
 	feeder, err := r.connect(0, s)
 	if err != nil {
 		return nil, err
@@ -59,7 +60,7 @@ func (r *rig) stress(t *attestedTable, seed uint64, forged int) ([]Figure, error
 	} {
 		s.expect(phase.want)
 		var took time.Duration
-		slowest, err := p.during(r.ctx, func() (err error) {
+		slowest, err := p.during(r, func() (err error) {
 			took, err = r.timed(s, phase.start)
 			return err
 		})
@@ -72,7 +73,7 @@ func (r *rig) stress(t *attestedTable, seed uint64, forged int) ([]Figure, error
 	for _, p := range r.peers {
 		silence = max(silence, p.silence.Load())
 	}
-	u, err := r.usage()
+	u, err := r.rest()
 	return append(figures, seconds("longest silence on a session", time.Duration(silence)), mebibytes("peak memory", u.peak)), err
 }
 

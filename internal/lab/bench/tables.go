@@ -70,7 +70,7 @@ func (b *bench) measure(work func(*rig) error) func() (usage, error) {
 	return func() (u usage, err error) {
 		err = b.withRig(func(r *rig) (err error) {
 			if err = work(r); err == nil {
-				u, err = r.usage()
+				u, err = r.rest()
 			}
 			return err
 		})
@@ -103,13 +103,14 @@ func (b *bench) coldGate(t *table) func() (usage, error) {
 		if err != nil {
 			return err
 		}
+		met := r.deadline("the gate to take the table")
 		_, err = r.gateway.AwaitStatus(r.ctx, func(s api.Status) error {
 			if n := s.Neighbors[0].Received; n < len(t.routes) {
 				return fmt.Errorf("it has %d routes of %d", n, len(t.routes))
 			}
 			return nil
 		})
-		if err != nil {
+		if met(); err != nil {
 			return err
 		}
 		r.cache.SetTable(t.data)
@@ -159,7 +160,7 @@ func (r *rig) hold(start subject, t *table) (*sink, error) {
 	if _, err := sinks[0].await(r.ctx); err != nil {
 		return nil, err
 	}
-	_, err = r.usage()
+	_, err = r.rest()
 	return sinks[0], err
 }
 
