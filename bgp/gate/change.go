@@ -122,7 +122,7 @@ func (c *Change) Apply() (e Effects) {
 	if g.isClosed() {
 		g.Close() // once more, for the new listeners
 	}
-	nudge(g.changed)
+	g.changed.Raise()
 	return e
 }
 

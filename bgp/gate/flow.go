@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/internal/wire"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
 // Direction is the way a route crosses the gate.
@@ -52,7 +53,7 @@ func newFlow(s *session, d Direction, from, to *leg) *flow {
 	return &flow{
 		session: s, direction: d, from: from, to: to,
 		queue:     make(chan wire.Batch, queueBatches),
-		requests:  requests{wake: make(chan struct{}, 1)},
+		requests:  requests{wake: wake.NewSignal()},
 		opened:    make(chan struct{}),
 		confirmed: make(chan struct{}),
 	}

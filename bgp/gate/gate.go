@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/internal/wire"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
 // Config describes a gate.
@@ -39,7 +40,7 @@ type Gate struct {
 	config    Config
 	listeners []*listener
 	// changed tells Run of new listeners, and of the close.
-	changed chan struct{}
+	changed wake.Signal
 
 	// mu is held only to read or replace these. What they point at never changes.
 	mu        sync.RWMutex
@@ -53,7 +54,7 @@ func New(ctx context.Context, config Config) (_ *Gate, err error) {
 	if config.code().Known() {
 		return nil, fmt.Errorf("attribute type %d has a meaning in BGP and cannot carry attestations", config.AttestationCode)
 	}
-	g := &Gate{config: config, changed: make(chan struct{}, 1)}
+	g := &Gate{config: config, changed: wake.NewSignal()}
 	defer func() {
 		if err != nil {
 			g.Close()
@@ -114,7 +115,7 @@ func (g *Gate) Close() {
 	for l := range vias(g.all()) {
 		l.Close()
 	}
-	nudge(g.changed)
+	g.changed.Raise()
 }
 
 // Run serves sessions. It returns once the gate is closed and the last has ended; ctx does both, and
@@ -141,14 +142,6 @@ func (g *Gate) isClosed() bool {
 	g.mu.RLock()
 	defer g.mu.RUnlock()
 	return g.closed
-}
-
-// nudge leaves one signal in a channel with room for one.
-func nudge(signal chan<- struct{}) {
-	select {
-	case signal <- struct{}{}:
-	default:
-	}
 }
 
 func (g *Gate) accept(ctx context.Context, l net.Listener, wg *sync.WaitGroup, serve func(context.Context, net.Conn)) {

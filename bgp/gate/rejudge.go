@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/isthmus-gw/isthmus/bgp/internal/wire"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
 // RejudgeAll has every route judged again. Like the other Rejudge methods it does not wait for that,
@@ -54,7 +55,7 @@ func (s scope) size() int { return len(s.within) + len(s.attestedBy) + len(s.thr
 type requests struct {
 	mu    sync.Mutex
 	scope scope
-	wake  chan struct{}
+	wake  wake.Signal
 }
 
 func (q *requests) add(s scope) {
@@ -69,10 +70,7 @@ func (q *requests) add(s scope) {
 		q.scope.attestedBy = append(q.scope.attestedBy, s.attestedBy...)
 		q.scope.through = append(q.scope.through, s.through...)
 	}
-	select {
-	case q.wake <- struct{}{}:
-	default:
-	}
+	q.wake.Raise()
 }
 
 func (q *requests) waiting() bool { return len(q.wake) > 0 }

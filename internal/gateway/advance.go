@@ -30,7 +30,7 @@ func (b *bgpSide) apply() {
 	b.wakeUp()
 }
 
-func (b *bgpSide) wakeUp() { nudge(b.wake) }
+func (b *bgpSide) wakeUp() { b.wake.Raise() }
 
 // keepTime makes the changes that the clock brings: renewals, expiries and the ends of grace.
 func (b *bgpSide) keepTime(ctx context.Context) {

@@ -13,6 +13,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/state"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/oa"
 )
 
@@ -24,7 +25,7 @@ type bgpSide struct {
 	gate     *gate.Gate
 	speaker  *speaker.Speaker
 	stopGate func()
-	wake     chan struct{}
+	wake     wake.Signal
 	// keys are the last that were read. The gateway's reloading mutex guards them.
 	keys oa.Keys
 
@@ -38,7 +39,7 @@ func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, now
 	if err != nil {
 		return nil, err
 	}
-	b := &bgpSide{log: log, keys: f.keys, originated: map[netip.Prefix]bool{}, wake: make(chan struct{}, 1)}
+	b := &bgpSide{log: log, keys: f.keys, originated: map[netip.Prefix]bool{}, wake: wake.NewSignal()}
 	b.config.Store(c.BGP)
 	b.judge = newJudge(c, f.keys, stored, oa.NewJournal(db.SaveOA), b.wakeUp, log)
 	b.now = now

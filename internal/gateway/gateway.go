@@ -151,14 +151,6 @@ func (g *Gateway) Stop() {
 
 func (g *Gateway) onStop(undo func()) { g.stop = append(g.stop, undo) }
 
-// nudge leaves one signal in a channel with room for one.
-func nudge(signal chan<- struct{}) {
-	select {
-	case signal <- struct{}{}:
-	default:
-	}
-}
-
 // background runs work until the function that it returns is called, which waits for it. The order of a
 // stop matters, so the end of ctx does not end the work.
 func background(ctx context.Context, work func(context.Context)) (stop func()) {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/object"
 	"github.com/isthmus-gw/isthmus/sispi"
@@ -30,7 +31,7 @@ type sispiSide struct {
 	config  *config.SiSPI
 	asn     rpki.ASN
 	log     *slog.Logger
-	changed chan struct{}
+	changed wake.Signal
 	// peers is the size of the last ranking.
 	peers     atomic.Int64
 	fileError atomic.Pointer[string]
@@ -59,11 +60,11 @@ func (f *files) readSiSPI(c *config.SiSPI) {
 }
 
 func openSiSPI(c *config.Config, f *files, log *slog.Logger) (_ *sispiSide, err error) {
-	s := &sispiSide{config: c.SiSPI, asn: c.ASN, log: log, changed: make(chan struct{}, 1)}
+	s := &sispiSide{config: c.SiSPI, asn: c.ASN, log: log, changed: wake.NewSignal()}
 	s.fileError.Store(new(string))
 	w := watch.Config{
 		TALs: f.tals, Dir: c.SiSPI.Repo, Refresh: c.SiSPI.Refresh, AllowPrivate: c.SiSPI.AllowPrivate,
-		ExtraRoots: f.roots, OID: c.SiSPI.OID, Log: log, OnChange: func(watch.State) { nudge(s.changed) },
+		ExtraRoots: f.roots, OID: c.SiSPI.OID, Log: log, OnChange: func(watch.State) { s.changed.Raise() },
 	}
 	if w.Dir == "" {
 		w.CacheDir = filepath.Join(c.StateDir, repositoriesName)

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/export"
 )
@@ -15,8 +16,8 @@ import (
 type exportSource struct {
 	path    string
 	log     *slog.Logger
-	changed signal
-	reread  signal
+	changed wake.Signal
+	reread  wake.Signal
 	alarm   *time.Timer // warns when the file goes stale
 
 	mu      sync.Mutex
@@ -25,13 +26,13 @@ type exportSource struct {
 	health  health
 }
 
-func newExportSource(path string, log *slog.Logger, changed signal) *exportSource {
-	return &exportSource{path: path, log: log.With("file", path), changed: changed, reread: newSignal()}
+func newExportSource(path string, log *slog.Logger, changed wake.Signal) *exportSource {
+	return &exportSource{path: path, log: log.With("file", path), changed: changed, reread: wake.NewSignal()}
 }
 
 func (s *exportSource) run(ctx context.Context) {
 	defer s.warnAt(time.Time{})
-	s.reread.raise()
+	s.reread.Raise()
 	watch(ctx, []string{s.path}, nil, s.reread, s.load)
 }
 
@@ -60,7 +61,7 @@ func (s *exportSource) load() {
 	n := table.Counts()
 	s.log.Info("RPKI export loaded", "vrps", n.VRPs(), "router_keys", n.RouterKeys, "aspas", n.ASPAs)
 	s.warnAt(x.Expires)
-	s.changed.raise()
+	s.changed.Raise()
 }
 
 // warnAt replaces the alarm. The zero time only cancels it.

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/rtr"
 )
@@ -51,7 +52,7 @@ type Feed struct {
 	slurm    *slurmSource
 	snapshot *snapshotter // nil if there is none
 
-	changed signal
+	changed wake.Signal
 	table   atomic.Pointer[rpki.Table]
 }
 
@@ -60,22 +61,10 @@ type cache struct {
 	*rtr.Client
 }
 
-// signal wakes one goroutine. Wake-ups that it has not yet seen count as one.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
 // New reads the SLURM files, which must be good, and the snapshot, which need not be.
 // The export may be missing until its validator has run, so that is left to Run.
 func New(config Config) (*Feed, error) {
-	f := &Feed{log: config.Log, onChange: config.OnChange, changed: newSignal()}
+	f := &Feed{log: config.Log, onChange: config.OnChange, changed: wake.NewSignal()}
 	if f.log == nil {
 		f.log = slog.New(slog.DiscardHandler)
 	}
@@ -88,7 +77,7 @@ func New(config Config) (*Feed, error) {
 	}
 	var restored map[string]rtr.Data
 	if config.SnapshotPath != "" && len(config.Caches) > 0 {
-		f.snapshot = &snapshotter{path: config.SnapshotPath, log: f.log, due: newSignal()}
+		f.snapshot = &snapshotter{path: config.SnapshotPath, log: f.log, due: wake.NewSignal()}
 		restored = f.snapshot.load()
 	}
 	seen := map[string]bool{}
@@ -110,9 +99,9 @@ func New(config Config) (*Feed, error) {
 }
 
 func (f *Feed) cacheChanged() {
-	f.changed.raise()
+	f.changed.Raise()
 	if f.snapshot != nil {
-		f.snapshot.due.raise()
+		f.snapshot.due.Raise()
 	}
 }
 
@@ -199,7 +188,7 @@ func (f *Feed) logUnusableKeys(last, next *rpki.Table) {
 // It also has the export read again, which it does not wait for.
 func (f *Feed) Reload() error {
 	if f.file != nil {
-		f.file.reread.raise()
+		f.file.reread.Raise()
 	}
 	return f.slurm.load()
 }

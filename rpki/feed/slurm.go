@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki/export"
 )
 
@@ -14,7 +15,7 @@ type slurmSource struct {
 	paths   []string
 	first   stamp // the files at the first read
 	log     *slog.Logger
-	changed signal
+	changed wake.Signal
 
 	loading sync.Mutex // held across a load, so that an older read cannot win; taken before mu
 	mu      sync.Mutex
@@ -22,7 +23,7 @@ type slurmSource struct {
 	health  health
 }
 
-func newSLURMSource(paths []string, log *slog.Logger, changed signal) (*slurmSource, error) {
+func newSLURMSource(paths []string, log *slog.Logger, changed wake.Signal) (*slurmSource, error) {
 	s := &slurmSource{paths: paths, first: stampOf(paths...), log: log, changed: changed}
 	if len(paths) == 0 {
 		return s, nil
@@ -56,7 +57,7 @@ func (s *slurmSource) load() error {
 	s.health.succeed()
 	s.mu.Unlock()
 	s.log.Info("SLURM files loaded", "files", s.paths)
-	s.changed.raise()
+	s.changed.Raise()
 	return nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/fileio"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki/rtr"
 )
 
@@ -18,7 +19,7 @@ import (
 type snapshotter struct {
 	path string
 	log  *slog.Logger
-	due  signal
+	due  wake.Signal
 
 	mu     sync.Mutex
 	health health
@@ -67,7 +68,7 @@ func (s *snapshotter) write(caches []cache) {
 	}
 	if err := fileio.ReplaceFrom(s.path, sections, 0o600); err != nil {
 		s.fail(reasonSnapshotWrite, err)
-		s.due.raise()
+		s.due.Raise()
 		return
 	}
 	s.mu.Lock()

@@ -6,6 +6,8 @@ import (
 	"os"
 	"slices"
 	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
 // stamp is how some files looked from outside. A file that cannot be seen is nil.
@@ -31,7 +33,7 @@ func (s stamp) equal(o stamp) bool {
 
 // watch calls load when the files differ from how they looked when last read, and have come to
 // rest; or at once on reread.
-func watch(ctx context.Context, paths []string, read stamp, reread signal, load func()) {
+func watch(ctx context.Context, paths []string, read stamp, reread wake.Signal, load func()) {
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	for seen := read; ; {
