@@ -32,10 +32,13 @@ func (b *bgpSide) apply() {
 
 func (b *bgpSide) wakeUp() { b.wake.Raise() }
 
-// keepTime makes the changes that the clock brings: renewals, expiries and the ends of grace.
+// keepTime makes the changes that the clock brings: renewals, expiries and the ends of grace. It also
+// writes the departures that advance has left, for which neither own routes nor the next table should wait.
 func (b *bgpSide) keepTime(ctx context.Context) {
 	for {
-		sleep := min(b.advance().Sub(b.now()), maxSleep)
+		next := b.advance()
+		b.Commit()
+		sleep := min(next.Sub(b.now()), maxSleep)
 		if b.writeFailing.Load() {
 			sleep = min(sleep, writeRetry)
 		}
@@ -66,7 +69,7 @@ func (b *bgpSide) advance() (next time.Time) {
 
 // follow makes own routes move. The caller holds the mutex.
 func (b *bgpSide) follow(changes []oa.Change) {
-	b.Commit()
+	b.judge.Commit()
 	b.originate(changes)
 	prefixes := make([]netip.Prefix, len(changes))
 	for i, c := range changes {

@@ -163,7 +163,7 @@ func (j *judge) Own(prefix netip.Prefix, external bool) gate.Clearance {
 	}
 }
 
-// Commit is for the gate, whose routes must not wait until a whole RPKI's departure has been written.
+// Commit is for routes, which must not wait until a whole RPKI's departure has been written.
 func (j *judge) Commit() { j.tryCommit(j.journal.CommitDecisions) }
 
 // Commit is for all other callers, and leaves nothing unwritten.

@@ -15,6 +15,13 @@ func (g *Gateway) install(table *rpki.Table) {
 	g.enter(table)
 }
 
+// storeDepartures comes before each snapshot. A start from one that lacks a VRP cannot see that VRP go.
+func (g *Gateway) storeDepartures() {
+	if g.bgp != nil {
+		g.bgp.Commit()
+	}
+}
+
 // awaitData ends the wait at the start, if no data has done so by then.
 func (g *Gateway) awaitData(ctx context.Context) {
 	wait := g.config.RPKI.StartupWait

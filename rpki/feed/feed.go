@@ -39,6 +39,9 @@ type Config struct {
 	// OnChange gets each new table, and nil once all data has expired. It is never called before
 	// there is data, and only by the goroutine in Run. Changes that come meanwhile are joined.
 	OnChange func(*rpki.Table)
+	// BeforeSnapshot is called before each write of the snapshot, whose data OnChange has seen by then.
+	// What was learnt from a change must be stored now: the next start will not see that change again.
+	BeforeSnapshot func()
 
 	dial func(ctx context.Context, network, address string) (net.Conn, error)
 }
@@ -53,6 +56,8 @@ type Feed struct {
 	snapshot *snapshotter // nil if there is none
 
 	changed wake.Signal
+	// unsaved is set by a change of a cache, until Run has it for the snapshot.
+	unsaved atomic.Bool
 	table   atomic.Pointer[rpki.Table]
 }
 
@@ -77,7 +82,7 @@ func New(config Config) (*Feed, error) {
 	}
 	var restored map[string]rtr.Data
 	if config.SnapshotPath != "" && len(config.Caches) > 0 {
-		f.snapshot = &snapshotter{path: config.SnapshotPath, log: f.log, due: wake.NewSignal()}
+		f.snapshot = &snapshotter{path: config.SnapshotPath, log: f.log, before: config.BeforeSnapshot, due: wake.NewSignal()}
 		restored = f.snapshot.load()
 	}
 	seen := map[string]bool{}
@@ -99,10 +104,8 @@ func New(config Config) (*Feed, error) {
 }
 
 func (f *Feed) cacheChanged() {
+	f.unsaved.Store(true)
 	f.changed.Raise()
-	if f.snapshot != nil {
-		f.snapshot.due.Raise()
-	}
 }
 
 // Run follows the sources until ctx ends, and then returns nil: no failure of a source stops it.
@@ -120,15 +123,22 @@ func (f *Feed) Run(ctx context.Context) error {
 		workers.Go(func() { f.slurm.run(ctx) })
 	}
 	if f.snapshot != nil {
-		workers.Go(func() { f.snapshot.run(ctx, f.caches) })
+		saving, stop := context.WithCancel(context.WithoutCancel(ctx)) // it outlasts the last offer
+		defer stop()
+		workers.Go(func() { f.snapshot.run(saving) })
 	}
 	var m merger
 	for {
-		next, err := m.update(f.sources(), f.slurm.current())
+		unsaved := f.unsaved.Swap(false)
+		tables, sections := f.sources()
+		next, err := m.update(tables, f.slurm.current())
 		if err != nil {
 			f.log.Error("RPKI data could not be merged", "error", err)
 		} else {
 			f.publish(next)
+		}
+		if unsaved && f.snapshot != nil {
+			f.snapshot.offer(sections)
 		}
 		select {
 		case <-f.changed:
@@ -141,10 +151,14 @@ func (f *Feed) Run(ctx context.Context) error {
 var noRecords = rpki.NewTable(rpki.Data{})
 
 // sources returns each source's table, or nil for one that has no data, always in the same order.
-func (f *Feed) sources() []*rpki.Table {
-	var tables []*rpki.Table
+// The snapshot is of the same moment.
+func (f *Feed) sources() (tables []*rpki.Table, sections snapshot) {
+	sections = snapshot{}
 	for _, c := range f.caches {
-		tables = append(tables, c.State().Table)
+		data := c.State().Data
+		if tables = append(tables, data.Table); data.Table != nil {
+			sections[c.name] = data
+		}
 	}
 	if f.file != nil {
 		tables = append(tables, f.file.current())
@@ -152,7 +166,7 @@ func (f *Feed) sources() []*rpki.Table {
 	if len(tables) == 0 && len(f.slurm.paths) > 0 {
 		tables = append(tables, noRecords)
 	}
-	return tables
+	return tables, sections
 }
 
 func (f *Feed) publish(next *rpki.Table) {

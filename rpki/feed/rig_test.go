@@ -106,7 +106,11 @@ func (r *rig) start(config Config, caches ...string) {
 		config.Caches = append(config.Caches, Cache{Address: address})
 	}
 	config.dial, config.Log = r.dial, slog.New(slog.NewTextHandler(r, nil))
+	onChange := config.OnChange
 	config.OnChange = func(table *rpki.Table) {
+		if onChange != nil {
+			onChange(table)
+		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.tables = append(r.tables, table)

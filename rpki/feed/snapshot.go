@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"maps"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/fileio"
@@ -17,9 +18,11 @@ import (
 // snapshotter keeps the caches' data on disk. Each cache has its own section, with its own expiry
 // and without SLURM, so a restart changes nothing about what is used or for how long.
 type snapshotter struct {
-	path string
-	log  *slog.Logger
-	due  wake.Signal
+	path   string
+	log    *slog.Logger
+	before func() // may be nil
+	due    wake.Signal
+	latest atomic.Pointer[snapshot]
 
 	mu     sync.Mutex
 	health health
@@ -38,14 +41,19 @@ func (s *snapshotter) load() map[string]rtr.Data {
 	return sections
 }
 
+func (s *snapshotter) offer(sections snapshot) {
+	s.latest.Store(&sections)
+	s.due.Raise()
+}
+
 // run writes at the first change, then at most once a minute, and once more at the end if it must.
-func (s *snapshotter) run(ctx context.Context, caches []cache) {
+func (s *snapshotter) run(ctx context.Context) {
 	for ctx.Err() == nil {
 		select {
 		case <-ctx.Done():
 			continue
 		case <-s.due:
-			s.write(caches)
+			s.write()
 		}
 		select {
 		case <-ctx.Done():
@@ -54,17 +62,15 @@ func (s *snapshotter) run(ctx context.Context, caches []cache) {
 	}
 	select {
 	case <-s.due:
-		s.write(caches)
+		s.write()
 	default:
 	}
 }
 
-func (s *snapshotter) write(caches []cache) {
-	sections := snapshot{}
-	for _, c := range caches {
-		if data := c.State().Data; data.Table != nil {
-			sections[c.name] = data
-		}
+func (s *snapshotter) write() {
+	sections := *s.latest.Load()
+	if s.before != nil {
+		s.before()
 	}
 	if err := fileio.ReplaceFrom(s.path, sections, 0o600); err != nil {
 		s.fail(reasonSnapshotWrite, err)

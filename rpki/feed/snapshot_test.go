@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -104,6 +105,29 @@ func TestSnapshotIsWrittenAtMostOnceAMinute(t *testing.T) {
 		r.pass(time.Second)
 		r.stop()
 		holds(vrpC)
+	})
+}
+
+func TestSnapshotNeverRunsAheadOfItsUser(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		path, proceed := filepath.Join(t.TempDir(), "snapshot"), make(chan struct{})
+		var calls atomic.Int32
+		wait := func() {
+			calls.Add(1)
+			<-proceed
+		}
+		r.cache(first, vrps(vrpA))
+		r.start(Config{SnapshotPath: path, OnChange: func(*rpki.Table) { wait() }, BeforeSnapshot: wait}, first)
+		defer close(proceed)
+		for i, step := range []string{"OnChange", "BeforeSnapshot"} {
+			if r.pass(time.Minute); int(calls.Load()) != i+1 || !r.Status().Snapshot.Written.IsZero() {
+				t.Fatalf("it went on before %s returned", step)
+			}
+			proceed <- struct{}{}
+		}
+		if r.pass(time.Second); r.Status().Snapshot.Written.IsZero() {
+			t.Error("it was not written")
+		}
 	})
 }
 
