@@ -46,7 +46,7 @@ func (g *Gate) Prepare(ctx context.Context, neighbors []Neighbor) (_ *Change, er
 	for _, config := range neighbors {
 		n := g.neighbor(config.Address.Addr())
 		if n == nil || !sameSession(n.Neighbor, config) {
-			if n = newNeighbor(&g.config, config); !n.Passive {
+			if n = newNeighbor(&g.config, &g.rules, config); !n.Passive {
 				err = n.openVia(ctx, open[n.Inside.listenAt()])
 			}
 		}
@@ -86,6 +86,13 @@ func (c *Change) ViaPort(neighbor netip.Addr) uint16 { return c.byAddress[neighb
 
 // Abort undoes Prepare.
 func (c *Change) Abort() { c.gate.tidy(c.neighbors) }
+
+// Pause keeps the gate from deciding on any route until resume is called, so that a Change and the
+// Judge's new rules take effect as one. Sessions are kept alive meanwhile. A Judge must not call it.
+func (g *Gate) Pause() (resume func()) {
+	g.rules.Lock()
+	return g.rules.Unlock
+}
 
 // Apply puts the change into effect. It does not wait for routes to follow.
 func (c *Change) Apply() (e Effects) {
@@ -173,6 +180,7 @@ func (n *neighbor) retire(cause *wire.Notification) {
 	n.retired = cause
 	n.mu.Unlock()
 	for _, s := range n.connected() {
+		s.muted.Store(true) // or a last route might pass on its old filter and the Judge's new rules
 		s.stop(cause)
 	}
 }

@@ -41,6 +41,8 @@ type Gate struct {
 	listeners []*listener
 	// changed tells Run of new listeners, and of the close.
 	changed wake.Signal
+	// rules is read-locked while routes are decided on, which never includes a write to the network.
+	rules sync.RWMutex
 
 	// mu is held only to read or replace these. What they point at never changes.
 	mu        sync.RWMutex

@@ -52,6 +52,8 @@ func newRelay(n *neighbor, d Direction, local netip.Addr, sender, receiver wire.
 
 // receive handles messages up to the first that ends the session.
 func (r *relay) receive(batch wire.Batch) error {
+	r.rules.RLock()
+	defer r.rules.RUnlock()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for len(batch) > 0 {

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"sync"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -21,7 +22,7 @@ func relayFor(judge Judge, n Neighbor, d Direction, capabilities string) *relay 
 	if err != nil {
 		panic(err)
 	}
-	return newRelay(newNeighbor(new(configFor(judge)), n), d, ourEnd, open, open)
+	return newRelay(newNeighbor(new(configFor(judge)), new(sync.RWMutex), n), d, ourEnd, open, open)
 }
 
 // machine drives a relay and the model side by side.

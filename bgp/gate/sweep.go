@@ -136,6 +136,8 @@ func (r *relay) judgeAgain(routes []pending) {
 		}
 	}
 	r.prepare(attested)
+	r.rules.RLock()
+	defer r.rules.RUnlock()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for len(routes) > 0 {

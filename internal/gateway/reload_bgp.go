@@ -39,11 +39,12 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 	}}, nil
 }
 
-// reconfigure changes all rules before it makes any route move, or one could get by on half of each config.
-// The judge's come first, for a new neighbour's first route. The standings of own routes are among them.
+// reconfigure changes all rules while no route moves, or one could get by on half of each config.
+// The standings of own routes are among them.
 func (b *bgpSide) reconfigure(c *config.BGP, keys oa.Keys, outside *gate.Change, done *api.Reloaded) gate.Effects {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	resume := b.gate.Pause()
 	paths, observe := b.paths.configure(c), b.observe.Swap(c.Observe) != c.Observe
 	b.originator.SetObserve(c.Observe)
 	b.setKeys(keys, done)
@@ -51,6 +52,7 @@ func (b *bgpSide) reconfigure(c *config.BGP, keys oa.Keys, outside *gate.Change,
 	changes, _ := b.originator.Advance(b.now())
 	effects := outside.Apply()
 	b.config.Store(c)
+	resume()
 
 	if paths || observe {
 		b.gate.RejudgeAll()

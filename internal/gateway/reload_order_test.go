@@ -2,6 +2,8 @@ package gateway_test
 
 import (
 	"net/netip"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -12,6 +14,15 @@ func manyPrefixes() (all []netip.Prefix) {
 		all = append(all, netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(100 + i>>8), byte(i)}), 24))
 	}
 	return all
+}
+
+// longFilter is as from a routing registry, and takes a while to index. Of our routes it admits only the marker.
+func longFilter() string {
+	long := []netip.Prefix{marker}
+	for i := range 30000 {
+		long = append(long, netip.PrefixFrom(netip.AddrFrom16([16]byte{0x3f, 0xff, 0, byte(i >> 8), byte(i)}), 48))
+	}
+	return list(long...)
 }
 
 func TestANewPrefixMeetsTheNewExportFilter(t *testing.T) {
@@ -43,11 +54,7 @@ func TestWhatANewImportLetsInMeetsTheNewExportFilter(t *testing.T) {
 	from.announce(far4, farAS)
 	s.expectReason(far4, "import-filter")
 
-	long := []netip.Prefix{marker} // a filter from a routing registry takes a while to index
-	for i := range 30000 {
-		long = append(long, netip.PrefixFrom(netip.AddrFrom16([16]byte{0x3f, 0xff, 0, byte(i >> 8), byte(i)}), 48))
-	}
-	s.reload(setup{neighbors: []neighbor{up, down.with(keys{"export": list(long...)})}})
+	s.reload(setup{neighbors: []neighbor{up, down.with(keys{"export": longFilter()})}})
 	s.expectReason(far4, "unattested")
 	from.flush(barred)
 	barred.expectHistory(far4, "")
@@ -75,6 +82,26 @@ func TestWhatBothConfigsRefuseNeverPasses(t *testing.T) {
 			to.expectHistory(far4, "")
 		})
 	}
+}
+
+func TestARouteThatArrivesDuringAReloadMeetsOneConfig(t *testing.T) {
+	s := newSite(t)
+	r := s.inLine(up)
+	s.run(setup{neighbors: []neighbor{r.neighbor}}, vrp(far4, farAS))
+	from, router := s.connectInLine(r)
+	var sending sync.WaitGroup
+	var reloaded atomic.Bool
+	sending.Go(func() {
+		for !reloaded.Load() && from.Announce(s.ctx, from.route(far4, thiefAS)) == nil {
+		}
+	})
+	s.expectReason(far4, "rpki-invalid")
+	r.neighbor.keys["import"] = longFilter()
+	s.reload(setup{bgp: keys{"observe": "true"}, neighbors: []neighbor{r.neighbor}})
+	reloaded.Store(true)
+	sending.Wait()
+	from.flush(router)
+	router.expectHistory(far4, "")
 }
 
 func TestTheOrderOfNextHopsIsNoChange(t *testing.T) {
