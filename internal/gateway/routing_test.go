@@ -220,6 +220,8 @@ func TestAPrefixLimitEndsOnlyThatSession(t *testing.T) {
 
 	equal(t, "ending", from.ending(), "6/1")
 	to.expectGone(far4)
-	status := s.expectStatus(func(st api.Status) bool { return st.Neighbors[0].State == api.SessionHeldOff })
-	equal(t, "the other session", status.Neighbors[1].State, api.SessionEstablished)
+	status := s.expectStatus(func(st api.Status) bool {
+		return st.Neighbors[0].State == api.SessionHeldOff && st.Neighbors[1].State == api.SessionEstablished
+	})
+	equal(t, "the other session's flaps", status.Neighbors[1].Flaps, 0)
 }
