@@ -39,13 +39,13 @@ demo: build bin/peers/router ## Run a small network on loopback
 bench: ## Run "make speed" and the Go benchmarks; SCION's cold start needs "make peers" first
 	go test -tags interop -run '^$$' -bench . -benchmem $(PKG)
 
-# Go fuzzes one target at a time.
+# Go fuzzes one target at a time. By default it spends up to a minute shrinking each new input, and tries no other.
 fuzz: ## Run each fuzz target for FUZZTIME
 	@set -e; packages=$$(go list $(PKG)); for package in $$packages; do \
 		listed=$$(go test -list '^Fuzz' $$package); \
 		for target in $$(echo "$$listed" | grep '^Fuzz'); do \
 			echo "$$package $$target"; \
-			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 20x $$package; \
 		done; \
 	done
 
