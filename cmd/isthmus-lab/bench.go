@@ -39,7 +39,7 @@ func newBenchCommand() *cobra.Command {
 	rows := cmd.Flags().StringSlice("rows", []string{"speed"}, `the rows to run; "speed" and "load" stand for all of that kind`)
 	cmd.Flags().Uint64Var(&c.Seed, "seed", 1, "of the generated tables")
 	cmd.Flags().Float64Var(&c.Scale, "scale", 1, "multiplies every size; below 1 no target is judged")
-	cmd.Flags().IntVar(&c.Runs, "runs", 3, "how often CPU time and memory are measured; the median counts")
+	cmd.Flags().IntVar(&c.Runs, "runs", 3, "how often CPU time, memory and rates are measured; the median counts")
 	cmd.Flags().DurationVar(&c.Churn, "churn", 10*time.Minute, "how long churn lasts; a neighbour stalls for a fifth of that")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if c.Rows = expandRows(*rows); len(c.Rows) == 0 {

@@ -43,7 +43,7 @@ type Config struct {
 	Seed uint64
 	// Scale multiplies every size. The targets are for scale 1.
 	Scale float64
-	// Runs is how often CPU time and memory are measured. The median counts.
+	// Runs is how often CPU time, memory and rates are measured. The median counts.
 	Runs  int
 	Churn time.Duration
 }
