@@ -241,3 +241,24 @@ func TestAClosedGateKeepsItsSessions(t *testing.T) {
 	s.gate.Close()
 	s.carries(outside, inside)
 }
+
+func TestAnUnansweredDialIsGivenUp(t *testing.T) {
+	testenv.FullSize(t)
+	t.Parallel()
+	l := testenv.OK(net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback4, 0))))
+	defer l.Close()
+	// The kernel drops a SYN once the backlog is full.
+	testenv.Must(t, control(testenv.OK(l.SyscallConn()), func(fd int) error { return syscall.Listen(fd, 0) }))
+	ctx := testenv.Soon(t)
+	for {
+		start := time.Now()
+		conn, err := dial(ctx, loopback4, addrPortOf(l.Addr()), Protection{})
+		if err != nil {
+			if time.Since(start) < dialTimeout || ctx.Err() != nil {
+				t.Errorf("after %s: %v", time.Since(start), err)
+			}
+			return
+		}
+		t.Cleanup(func() { conn.Close() })
+	}
+}

@@ -51,11 +51,7 @@ func (s *servers) serve(g *Gateway) (stop func()) {
 		if l == nil {
 			continue
 		}
-		server := &http.Server{
-			Handler: handler, MaxHeaderBytes: maxHeaderBytes,
-			ReadTimeout: httpReadTimeout, WriteTimeout: httpWriteTimeout, IdleTimeout: httpIdleTimeout,
-			ErrorLog: slog.NewLogLogger(throttled(g.log).Handler(), slog.LevelWarn),
-		}
+		server := newHTTPServer(handler, g.log)
 		running = append(running, server)
 		wg.Go(func() {
 			if err := server.Serve(l); !errors.Is(err, http.ErrServerClosed) {
@@ -72,6 +68,14 @@ func (s *servers) serve(g *Gateway) (stop func()) {
 			}
 		}
 		wg.Wait()
+	}
+}
+
+func newHTTPServer(handler http.Handler, log *slog.Logger) *http.Server {
+	return &http.Server{
+		Handler: handler, MaxHeaderBytes: maxHeaderBytes,
+		ReadTimeout: httpReadTimeout, WriteTimeout: httpWriteTimeout, IdleTimeout: httpIdleTimeout,
+		ErrorLog: slog.NewLogLogger(throttled(log).Handler(), slog.LevelWarn),
 	}
 }
 

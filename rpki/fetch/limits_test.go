@@ -3,6 +3,7 @@ package fetch
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"net/http/httptest"
 	"net/url"
 	"path"
@@ -66,6 +67,15 @@ func TestAnAnswerWithoutEndMeetsTheRealLimits(t *testing.T) {
 		if report, _ := s.fetch(t, s.newCache(t, t.TempDir())); report.Reason != ReasonTooLarge {
 			t.Errorf("%q for ever: %+v", text, report)
 		}
+	}
+}
+
+func TestALongHeaderFailsTheFetch(t *testing.T) {
+	s := newServer(t)
+	s.advance(first)
+	s.handle("snapshot", func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Pad", strings.Repeat("x", 64<<10)) })
+	if report, _ := s.fetch(t, s.newCache(t, t.TempDir())); report.Reason != ReasonConnect {
+		t.Errorf("%+v", report)
 	}
 }
 

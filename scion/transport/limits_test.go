@@ -1,12 +1,16 @@
 package transport
 
 import (
+	"context"
 	"crypto/tls"
 	"fmt"
 	"net"
+	"net/http"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
 	"github.com/scionproto/scion/pkg/addr"
 
@@ -54,6 +58,57 @@ func TestARequestPastTheLimitOfItsConnectionWaits(t *testing.T) {
 	for n := range maxStreams + 1 {
 		if _, err := conn.OpenStream(); (err == nil) != (n < maxStreams) {
 			t.Fatalf("request %d: %v", n+1, err)
+		}
+	}
+}
+
+func TestSlowCallersAndLongHeadersAreCutOff(t *testing.T) {
+	limits := testenv.HTTPLimits{HeaderBytes: 16 << 10, Read: 30 * time.Second, Write: 30 * time.Second, Idle: maxUnused}
+	limits.Check(t, func(ctx context.Context, l net.Listener, handler http.Handler) error {
+		return serveHTTP(ctx, l, handler, func(net.Conn) Caller { return Caller{} })
+	})
+}
+
+func TestALongHeaderFailsOnlyItsCall(t *testing.T) {
+	r := newRig(t)
+	client, sibling := r.start(middle, 0), r.start(middle, 1)
+	r.start(top, 0)
+	for way, call := range map[string]func(RPC) error{
+		"SCION": func(rpc RPC) error { return client.Call(t.Context(), client.Neighbor(2), rpc) },
+		"TCP":   func(rpc RPC) error { return client.CallLocal(t.Context(), sibling.config.Address, rpc) },
+	} {
+		for _, page := range []string{"/padded", "/" + strings.Repeat("x", maxHeaderBytes+testenv.HeaderSlack), "/"} {
+			var answer string
+			err := call(get(page, &answer))
+			if served := err == nil && strings.Contains(answer, "ingress"); served != (page == "/") {
+				t.Errorf("%.10s over %s: %q, %v", page, way, answer, err)
+			}
+		}
+	}
+}
+
+func TestAHandshakePastTheRateMustProveItsAddress(t *testing.T) {
+	for _, flooded := range []bool{false, true} {
+		r, proved := newRig(t), make(chan bool, 16)
+		r.start(top, 0, func(e *Endpoint) {
+			mustProve := e.quic.VerifySourceAddress
+			e.quic.VerifySourceAddress = func(from net.Addr) bool {
+				// Others' handshakes come just before this one.
+				for n := 0; flooded && n < 100*freeHandshakes; n++ {
+					if mustProve(from) {
+						return true
+					}
+				}
+				return mustProve(from)
+			}
+			e.quic.ConnContext = func(ctx context.Context, client *quic.ClientInfo) (context.Context, error) {
+				proved <- client.AddrVerified
+				return e.admit(ctx, client)
+			}
+		})
+		r.start(bottom, 0).expect(t, Via(top, upPath(1)), "/", fromBottom)
+		if <-proved != flooded {
+			t.Errorf("flooded: %t, but the address was proved: %t", flooded, !flooded)
 		}
 	}
 }

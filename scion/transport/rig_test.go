@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -16,6 +17,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/scion/internal/pkitest"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
@@ -53,7 +55,7 @@ type node struct {
 }
 
 // start serves, both over SCION and over TCP, a description of the caller.
-func (r rig) start(ia addr.IA, instance int) *node {
+func (r rig) start(ia addr.IA, instance int, prepare ...func(*Endpoint)) *node {
 	control := r.Nodes[ia].Control[instance]
 	dir := pkitest.Must(topology.Load(control.Dir))
 	n := &node{down: make(chan string, 64), dropped: make(chan Reason, 64)}
@@ -71,9 +73,15 @@ func (r rig) start(ia addr.IA, instance int) *node {
 			}
 		},
 	}))
+	for _, f := range prepare {
+		f(n.Endpoint)
+	}
 	describe := func(side string) http.HandlerFunc {
 		return func(w http.ResponseWriter, request *http.Request) {
 			c := CallerOf(request.Context())
+			if request.URL.Path == "/padded" {
+				w.Header().Set("Pad", strings.Repeat("x", maxHeaderBytes+testenv.HeaderSlack))
+			}
 			fmt.Fprintf(w, "%s %s: %s ingress %d segments %d neighbor %t", control.ID, side, c.IA, c.Ingress, c.Segments, c.Neighbor)
 			if request.URL.Path == "/back" {
 				answer, err := n.ask(c.Back(), "/")

@@ -6,7 +6,7 @@ package limits
 var listed = map[string]string{
 	"bgp/gate": `ThePrefixLimitCountsRefusedRoutes AResetNotifiesBothSidesAndNoOtherSession ANeighboursConnectionsAreLimited
 		ASideThatStopsReadingSlowsOnlyItsOwnSender ASideThatNeverReadsAgainIsDropped AConnectionOnWhichNobodySpeaksIsDropped
-		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain`,
+		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain AnUnansweredDialIsGivenUp`,
 	"bgp/internal/wire": `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
 	"bgp/mrt":           `OversizedRecordIsPassedOver`,
 	"bgp/speaker":       `NobodyHangsOnABusySpeaker`,
@@ -23,7 +23,7 @@ var listed = map[string]string{
 		RefusalsPastTheLimitAreCounted ASPAsOfOneCustomerAreMerged`,
 	"rpki/fetch": `ALargeObjectCostsOnlyItself AFailedFetchKeepsTheLastCopy AnAnswerWithoutEndMeetsTheRealLimits
 		ALargeDeltaLeadsToTheSnapshot ACopyTooManyDeltasBehindTakesTheSnapshot FurtherRepositoriesWaitTheirTurn
-		AFullCacheTurnsAwayOnlyNewRepositories AGrowingMirrorIsStopped AFailedRsyncKeepsTheLastCopy`,
+		AFullCacheTurnsAwayOnlyNewRepositories AGrowingMirrorIsStopped AFailedRsyncKeepsTheLastCopy ALongHeaderFailsTheFetch`,
 	"rpki/ca":     `TheOldestDeltasAreNotListed ALargeCertificateFileIsRefused`,
 	"sispi":       `AddressesAreLimited`,
 	"sispi/watch": `RefusalsPastTheLimitAreOnlyCounted`,
@@ -40,9 +40,11 @@ var listed = map[string]string{
 		ABadAnswerIsNotPassedOn ALongAnswerIsCutWithoutLosingAnOrigin AFullCacheForgetsWhatWasAskedLongestAgo
 		TooManyLookupsAreRefusedAtOnce ASilentPathIsFollowedByADisjointOne CombinationsPastTheLimitAreLeftOut RevocationsAreBounded`,
 	"scion/transport": `ConnectionsAreShared ConnectionsOverOneLinkLeaveRoomOnAnother ATCPConnectionPastTheLimitWaits
-		ARequestPastTheLimitOfItsConnectionWaits`,
+		ARequestPastTheLimitOfItsConnectionWaits SlowCallersAndLongHeadersAreCutOff ALongHeaderFailsOnlyItsCall
+		AHandshakePastTheRateMustProveItsAddress`,
 	"scion/control": `BadBeaconsEvictNothing FloodFromOneNeighbourLeavesTheOthersServed RatesAreShared SlowRequestsAreBounded
-		AnOfferPastTheLimitIsNotRead`,
+		AnOfferPastTheLimitIsNotRead AnAnswerPastItsLimitIsNotRead ACallWithoutAnAnswerFails
+		CallersPastTheLimitHaveOnlyTheirLinksQuota ASiblingTooFarBehindIsSentEverything`,
 	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed`,
 
 	"bridge": `BadInputCostsOnlyItsSender TheSIGIsNotOverfilled AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
@@ -51,9 +53,10 @@ var listed = map[string]string{
 	"bridge/internal/sig": `APolicyThatCouldNotBeReadBackIsRefused ALargePolicyFileOrPageIsRefused AReloadCommandWithoutEndIsStopped
 		AFailureLeavesTheLastGoodPolicy RunFollowsTheSIG`,
 
-	"internal/api":     `AnyHTTPClientCanCall`,
-	"internal/config":  `ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
-	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited AFloodHidesOnlyItsOwnLines`,
+	"internal/api":    `AnyHTTPClientCanCall`,
+	"internal/config": `ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
+	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited AFloodHidesOnlyItsOwnLines
+		SlowCallersAndLongHeadersAreCutOff`,
 	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo
 		AnySegmentsGiveADrawingThatFits`,
 }
