@@ -242,3 +242,18 @@ func FuzzOffer(f *testing.F) {
 		}
 	})
 }
+
+// A dead SIG makes each round last, so at some of these moments the list turns bad during one.
+func TestALateAnswerDoesNotMendABadGatewayList(t *testing.T) {
+	for moment := range 9 {
+		play(t, func(r *rig) {
+			r.change(func() { r.fars[alpha].sigs, r.fars[alpha].deadSIGs = 2, true })
+			r.bound(alpha, alphaASN, alphaNet)
+			r.wait(time.Duration(moment+2) * DefaultInterval)
+			r.want(alpha, alphaNet, StateAnnounced, "")
+			r.change(func() { r.fars[alpha].sigs = maxGateways + 1 })
+			r.wantPolicy()
+			r.wantAlert(string(reasonBadGateways))
+		})
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -95,6 +96,8 @@ func (b *Bridge) askSIGs(ctx context.Context, r *remote, ways *ways) (answered b
 		}
 	}
 	b.deliver(ctx, func(now time.Time) bool {
+		// A SIG that was struck off while we waited no longer speaks for the remote.
+		maps.DeleteFunc(lists, func(gateway netip.AddrPort, _ prefixList) bool { return !slices.Contains(r.gateways, gateway) })
 		if r.sigErr = err; len(lists) == 0 {
 			return false
 		}
