@@ -100,10 +100,14 @@ func TestTheCapsBite(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	// Go's last words vary when it is refused memory, so the proof is that the same work passes with more.
+	if _, err := stated.run(t, self, ".", t.Name(), greed+"=memory"); err != nil {
+		t.Errorf("a test within the caps: %v", err)
+	}
 	for what, c := range map[string]struct {
 		caps
 		want string
-	}{"memory": {caps{256 << 20, stated.cpu}, "fatal error"}, "time": {caps{stated.memory, time.Second}, "killed"}} {
+	}{"memory": {caps{256 << 20, stated.cpu}, "exit status 2"}, "time": {caps{stated.memory, time.Second}, "killed"}} {
 		if _, err := c.run(t, self, ".", t.Name(), greed+"="+what); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("a test that takes too much %s: %v", what, err)
 		}
