@@ -11,7 +11,7 @@ import (
 )
 
 // knownKeys gives the keys of each object whose keys are fixed. A star stands for a name or an ID.
-// Keys such as underlay and bfd are the routers', and pass unread.
+// The keys within underlay and bfd are the routers', and pass unchecked.
 var knownKeys = map[string][]string{
 	"": {
 		"isd_as", "mtu", "dispatched_ports", "attributes", "border_routers", "control_service",

@@ -16,7 +16,7 @@ import (
 // defaultProbePort is where a gateway answers probes unless probe_addr says otherwise.
 const defaultProbePort = 30856
 
-// document is the part of topology.json that concerns a control service.
+// document is the part of topology.json that concerns a control service or a gateway.
 type document struct {
 	IA         string             `json:"isd_as"`
 	MTU        int                `json:"mtu"`
@@ -24,6 +24,7 @@ type document struct {
 	Attributes []string           `json:"attributes"`
 	Routers    map[string]router  `json:"border_routers"`
 	Control    map[string]server  `json:"control_service"`
+	Discovery  map[string]server  `json:"discovery_service"`
 	Gateways   map[string]gateway `json:"sigs"`
 
 	addresses *addressReader
@@ -39,6 +40,11 @@ type link struct {
 	LinkTo   string `json:"link_to"`
 	MTU      int    `json:"mtu"`
 	RemoteID uint16 `json:"remote_interface_id"`
+	Underlay struct {
+		Local  string `json:"local"`
+		Public string `json:"public"` // the older name of local
+		Remote string `json:"remote"`
+	} `json:"underlay"`
 }
 
 type server struct {
@@ -65,6 +71,7 @@ func parse(text []byte, addresses *addressReader) (*Topology, []string, error) {
 			return nil, nil, err
 		}
 	}
+	t.Underlay = d.underlay()
 	for _, peer := range t.Links(Peer) {
 		if peer.RemoteID == 0 {
 			notes = append(notes, fmt.Sprintf("the peering link at interface %d is not announced, as it lacks remote_interface_id", peer.ID))
@@ -85,6 +92,9 @@ func (d *document) readAS(t *Topology) (err error) {
 		default:
 			return fmt.Errorf("attributes: %q is unknown; the only attribute is \"core\"", attribute)
 		}
+	}
+	if t.Dispatched, err = parsePorts(d.Ports); err != nil {
+		return err
 	}
 	t.MTU, err = parseMTU(d.MTU)
 	return err
@@ -141,9 +151,6 @@ func (d *document) readControl(t *Topology) error {
 	if len(d.Control) == 0 {
 		return errors.New("control_service has no entry")
 	}
-	if err := checkPorts(d.Ports); err != nil {
-		return err
-	}
 	owners := map[netip.AddrPort]string{}
 	for _, id := range slices.Sorted(maps.Keys(d.Control)) {
 		address, err := d.addresses.read("addr", d.Control[id].Address)
@@ -162,7 +169,7 @@ func (d *document) readControl(t *Topology) error {
 func (d *document) readGateways(t *Topology) error {
 	for _, name := range slices.Sorted(maps.Keys(d.Gateways)) {
 		raw := d.Gateways[name]
-		g := Gateway{AllowInterfaces: raw.AllowInterfaces}
+		g := Gateway{ID: name, AllowInterfaces: raw.AllowInterfaces}
 		var errs [3]error
 		g.Control, errs[0] = d.addresses.read("ctrl_addr", raw.Control)
 		g.Data, errs[1] = d.addresses.read("data_addr", raw.Data)
@@ -178,6 +185,32 @@ func (d *document) readGateways(t *Topology) error {
 	return nil
 }
 
+// underlay passes over what is no address. A link's local end may lack a host, and the routers judge it.
+func (d *document) underlay() (list []netip.Addr) {
+	var texts []string
+	for _, r := range d.Routers {
+		texts = append(texts, r.Address)
+		for _, l := range r.Interfaces {
+			texts = append(texts, l.Underlay.Local, l.Underlay.Public, l.Underlay.Remote)
+		}
+	}
+	for _, services := range []map[string]server{d.Control, d.Discovery} {
+		for _, s := range services {
+			texts = append(texts, s.Address)
+		}
+	}
+	for _, g := range d.Gateways {
+		texts = append(texts, g.Control, g.Data, g.Probe)
+	}
+	for _, text := range texts {
+		if address, err := d.addresses.read("", text); err == nil {
+			list = append(list, address.Addr().WithZone(""))
+		}
+	}
+	slices.SortFunc(list, netip.Addr.Compare)
+	return slices.Compact(list)
+}
+
 func word(s string) string { return strings.ToLower(strings.TrimSpace(s)) }
 
 func parseMTU(mtu int) (uint16, error) {
@@ -187,16 +220,18 @@ func parseMTU(mtu int) (uint16, error) {
 	return uint16(mtu), nil
 }
 
-// checkPorts only looks for mistakes, since the range is the routers' business.
-func checkPorts(ports string) error {
-	if slices.Contains([]string{"", "-", "all"}, word(ports)) {
-		return nil
+func parsePorts(ports string) (PortRange, error) {
+	switch word(ports) {
+	case "", "-":
+		return PortRange{}, nil
+	case "all":
+		return PortRange{1, math.MaxUint16}, nil
 	}
 	from, to, _ := strings.Cut(ports, "-")
 	first, errFirst := strconv.ParseUint(strings.TrimSpace(from), 10, 16)
 	last, errLast := strconv.ParseUint(strings.TrimSpace(to), 10, 16)
 	if errFirst != nil || errLast != nil || first == 0 || first > last {
-		return fmt.Errorf("dispatched_ports: %q is not \"all\", \"-\" or a range such as 31000-32767", ports)
+		return PortRange{}, fmt.Errorf("dispatched_ports: %q is not \"all\", \"-\" or a range such as 31000-32767", ports)
 	}
-	return nil
+	return PortRange{uint16(first), uint16(last)}, nil
 }

@@ -20,7 +20,17 @@ type Topology struct {
 	// Control has the instances of the control service, by ID.
 	Control  map[string]netip.AddrPort
 	Gateways []Gateway // in the order of their names
+	// Dispatched is the ports to which the routers deliver directly.
+	Dispatched PortRange
+	// Underlay has every IP address in the file, the far ends of links included, in order.
+	Underlay []netip.Addr
 }
+
+// PortRange includes both ends. The zero value is empty.
+type PortRange struct{ First, Last uint16 }
+
+// Contains reports whether the port lies in the range.
+func (r PortRange) Contains(port uint16) bool { return port != 0 && r.First <= port && port <= r.Last }
 
 // LinkType is what the neighbour is to us.
 type LinkType string
@@ -45,6 +55,7 @@ type Interface struct {
 
 // Gateway is a SCION IP gateway, as announced to other ASes.
 type Gateway struct {
+	ID                   string
 	Control, Data, Probe netip.AddrPort
 	AllowInterfaces      []uint64
 }
@@ -58,6 +69,24 @@ func (t *Topology) Links(types ...LinkType) []Interface {
 		}
 	}
 	return links
+}
+
+// Gateway returns the gateway with that ID or, given none, the only one.
+func (t *Topology) Gateway(id string) (Gateway, error) {
+	var ids []string
+	for _, g := range t.Gateways {
+		if g.ID == id || id == "" && len(t.Gateways) == 1 {
+			return g, nil
+		}
+		ids = append(ids, g.ID)
+	}
+	switch {
+	case len(ids) == 0:
+		return Gateway{}, fmt.Errorf("sigs in %s has no entry", fileName)
+	case id == "":
+		return Gateway{}, fmt.Errorf("sigs in %s has the entries %q, and none is named as ours", fileName, ids)
+	}
+	return Gateway{}, fmt.Errorf("sigs in %s has no entry %q; it has %q", fileName, id, ids)
 }
 
 // Instance returns the address of the control service with that ID.

@@ -55,7 +55,8 @@ func TestLoad(t *testing.T) {
 			41: {41, Parent, addr.MustParseIA("1-ff00:0:110"), 0, 1280, at("127.0.0.11:31010")},
 			7:  {7, Peer, addr.MustParseIA("2-ff00:0:211"), 9, 1400, at("127.0.0.11:31010")},
 		},
-		Gateways: []Gateway{{at("127.0.0.11:30256"), at("127.0.0.11:30056"), at("127.0.0.11:30856"), []uint64{41}}},
+		Dispatched: PortRange{31000, 32767}, Underlay: []netip.Addr{at("127.0.0.10:1").Addr(), at("127.0.0.11:1").Addr(), netip.IPv6Loopback()},
+		Gateways: []Gateway{{"sig1", at("127.0.0.11:30256"), at("127.0.0.11:30056"), at("127.0.0.11:30856"), []uint64{41}}},
 	}}
 	shouted := strings.NewReplacer("parent", "PARENT", "ff00", "FF00", "isd_as", "ISD_AS").Replace(sample(t))
 	for name, files := range map[string]map[string]string{
