@@ -22,13 +22,7 @@ func (c client) at(to transport.Destination) server {
 
 func (c client) via(p lookup.Path) server { return c.at(endOf(p)) }
 
-func endOf(p lookup.Path) transport.Destination {
-	crossed := make([]transport.Interface, len(p.Interfaces))
-	for n, i := range p.Interfaces {
-		crossed[n] = transport.Interface(i)
-	}
-	return transport.Via(p.Dst, p.Raw, crossed...)
-}
+func endOf(p lookup.Path) transport.Destination { return transport.Via(p.Dst, p.Raw, p.Interfaces...) }
 
 func (c client) inside(address netip.AddrPort) server {
 	return func(ctx context.Context, rpc transport.RPC) error { return c.endpoint.CallLocal(ctx, address, rpc) }

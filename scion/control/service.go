@@ -28,6 +28,7 @@ import (
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/pki/trust"
+	"github.com/isthmus-gw/isthmus/scion/renewal"
 	"github.com/isthmus-gw/isthmus/scion/segment"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 	"github.com/isthmus-gw/isthmus/scion/transport"
@@ -235,6 +236,12 @@ func (s *Service) refreshCA() {
 
 // Signer returns what signs for this AS at the given time.
 func (s *Service) Signer(at time.Time) (*pki.Signer, error) { return s.keys.signer(at) }
+
+// Identity returns the chain and key with which this AS would authenticate itself at the given time.
+func (s *Service) Identity(at time.Time) (renewal.Identity, error) { return s.keys.identity(at) }
+
+// Endpoint returns the service's socket, by which others in the process may call other ASes.
+func (s *Service) Endpoint() *transport.Endpoint { return s.endpoint }
 
 // Topology returns the AS's topology, which must not be modified.
 func (s *Service) Topology() *topology.Topology { return s.topology }

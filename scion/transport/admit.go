@@ -55,6 +55,9 @@ func (e *Endpoint) admit(ctx context.Context, client *quic.ClientInfo) (context.
 		return nil, reasonBadPacket
 	}
 	caller := e.caller(from)
+	if e.gateway.Admit != nil && !e.gateway.Admit(caller) {
+		return nil, reasonUnsolicited
+	}
 	release, ok := e.admitted.take(caller)
 	if !ok {
 		e.config.Dropped(reasonTooMany)

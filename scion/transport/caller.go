@@ -27,6 +27,14 @@ type Caller struct {
 // Back returns the control service of the caller's AS, by the caller's path reversed.
 func (c Caller) Back() Destination { return Destination{ia: c.IA, egress: c.Ingress, route: c.back} }
 
+// Egresses returns the interface by which an answer leaves each AS on its way, beginning with ours.
+func (c Caller) Egresses() []uint16 {
+	if c.back == nil {
+		return nil
+	}
+	return c.back.egresses()
+}
+
 type callerKey struct{}
 
 // CallerOf returns the caller of the request that ctx belongs to.

@@ -11,8 +11,11 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
 	"github.com/scionproto/scion/pkg/addr"
+
+	"github.com/isthmus-gw/isthmus/scion/lookup"
 )
 
 // Destination is the control service of another AS, and the way there.
@@ -23,6 +26,7 @@ type Destination struct {
 	err     error  // why there is no way
 	crossed []Interface
 	host    netip.AddrPort // zero for the control service
+	tls     *tls.Config    // nil for a connection that nobody authenticates
 }
 
 // At returns another server of the same AS, by the same way.
@@ -31,11 +35,26 @@ func (d Destination) At(host netip.AddrPort) Destination {
 	return d
 }
 
-// Interface is one end of a link between ASes.
-type Interface struct {
-	IA addr.IA
-	ID uint16
+// Authenticated returns the destination by a connection that is made with these settings. Those of all
+// callers must be alike, since they share it.
+func (d Destination) Authenticated(config *tls.Config) Destination {
+	d.tls = config
+	return d
 }
+
+func (d Destination) key() peerKey {
+	key := peerKey{egress: d.egress, host: d.host, authenticated: d.tls != nil}
+	if d.route != nil {
+		key.interfaces = d.route.interfaces()
+	}
+	return key
+}
+
+// HangUp ends the connection to a destination, so that the next call begins with a handshake.
+func (e *Endpoint) HangUp(to Destination) { e.peers.end(to.ia, to.key()) }
+
+// Interface is one end of a link between ASes.
+type Interface = lookup.Interface
 
 // Neighbor returns the destination at the far end of one of our links, by a one-hop path.
 func (e *Endpoint) Neighbor(egress uint16) Destination {
@@ -83,14 +102,11 @@ func (e *Endpoint) peer(to Destination) (_ *peer, reused bool, _ error) {
 	case !ok:
 		return nil, false, fmt.Errorf("%w: we have no interface %d", reasonBadPath, to.egress)
 	}
-	key := peerKey{egress: to.egress, host: to.host}
-	if to.route != nil {
-		key.interfaces = to.route.interfaces()
-	}
-	return e.peers.get(to.ia, key, func() *peer {
+	return e.peers.get(to.ia, to.key(), func() *peer {
 		p := &peer{
 			service:  &address{ia: to.ia, host: addr.HostSVC(addr.SvcCS), nextHop: link.Router},
-			crossed:  append([]Interface{{e.config.Topology.IA, to.egress}}, to.crossed...),
+			crossed:  append([]Interface{{IA: e.config.Topology.IA, ID: to.egress}}, to.crossed...),
+			tls:      to.tls,
 			resolved: make(chan *address, 1), ready: make(chan struct{}), unused: time.NewTimer(maxUnused),
 		}
 		p.ctx, p.end = context.WithCancelCause(context.Background())
@@ -135,9 +151,16 @@ func (e *Endpoint) dial(p *peer) (*address, error) {
 	if err != nil {
 		return nil, err
 	}
-	// The deployed network does not authenticate this connection: whatever matters in it is signed.
-	config := &tls.Config{InsecureSkipVerify: true, ServerName: serverName, NextProtos: []string{http3.NextProtoH3}} //nolint:gosec // see above
-	if p.quic, err = e.quic.Dial(ctx, server, config, quicConfig()); err != nil {
+	config := p.tls
+	if config == nil {
+		// The deployed network does not authenticate this connection: whatever matters in it is signed.
+		config = &tls.Config{InsecureSkipVerify: true, ServerName: serverName, NextProtos: []string{http3.NextProtoH3}} //nolint:gosec // see above
+	}
+	p.quic, err = e.quic.Dial(ctx, server, config, quicConfig())
+	if refusal, ok := errors.AsType[*quic.TransportError](err); ok && refusal.ErrorCode.IsCryptoError() {
+		return nil, fmt.Errorf("%w: %w by %s: %s", ReasonUnreachable, ReasonRefused, server, err.Error())
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%w: QUIC handshake with %s: %s", ReasonUnreachable, server, err.Error())
 	}
 	return server, nil

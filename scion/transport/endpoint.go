@@ -1,5 +1,5 @@
-// Package transport carries the RPCs of a SCION control service: Connect over HTTP/3 over QUIC over
-// UDP/SCION between ASes, and Connect or gRPC over TCP inside the AS. It knows nothing of what they say.
+// Package transport carries the RPCs of a SCION control service or gateway: Connect over HTTP/3 over QUIC
+// over UDP/SCION between ASes, and Connect or gRPC over TCP inside the AS. It knows nothing of what they say.
 //
 // One UDP socket does everything, as client and as server, so only the service's own port has to be
 // reachable from the routers.
@@ -9,6 +9,7 @@ import (
 	"context"
 	"crypto/hkdf"
 	"crypto/sha256"
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/http"
@@ -45,13 +46,14 @@ type Config struct {
 	Dropped func(Reason)
 }
 
-// Endpoint is the sockets of one control service.
+// Endpoint is the sockets of one control service, or the control socket of a gateway.
 type Endpoint struct {
 	config     Config
 	socket     *socket
 	resolution []byte // our ServiceResolutionResponse
 	quic       *quic.Transport
-	tcp        net.Listener
+	tcp        net.Listener // nil for a gateway's
+	gateway    Gateway
 	local      *http.Transport
 	peers      peers
 	admitted   admitted
@@ -60,6 +62,38 @@ type Endpoint struct {
 
 // Listen binds the address, for UDP and for TCP. The caller must then call Serve, which also closes it.
 func Listen(ctx context.Context, config Config) (*Endpoint, error) {
+	e, err := listenUDP(config)
+	if err != nil {
+		return nil, err
+	}
+	if e.tcp, err = new(net.ListenConfig).Listen(ctx, "tcp", config.Address.String()); err != nil {
+		return nil, errors.Join(err, e.socket.Close())
+	}
+	return e, nil
+}
+
+// Gateway describes the control address of a SCION IP gateway.
+type Gateway struct {
+	Address netip.AddrPort
+	// Admit is asked before each handshake, and must not block.
+	Admit func(Caller) bool
+	// TLS is for the callers that ask for one of its NextProtos. They speak HTTP/3 too.
+	TLS *tls.Config
+}
+
+// ListenGateway binds a gateway's address in the same AS, for UDP alone. The caller must then call Serve or Close.
+func (e *Endpoint) ListenGateway(g Gateway) (*Endpoint, error) {
+	config := e.config
+	config.Address = g.Address
+	gateway, err := listenUDP(config)
+	if err != nil {
+		return nil, err
+	}
+	gateway.gateway = g
+	return gateway, nil
+}
+
+func listenUDP(config Config) (*Endpoint, error) {
 	e := &Endpoint{config: config, local: localTransport(config.Address.Addr())}
 	e.peers.byAS, e.peers.count = map[addr.IA]map[peerKey]*peer{}, map[uint16]int{}
 	e.admitted.open = map[share]int{}
@@ -73,9 +107,6 @@ func Listen(ctx context.Context, config Config) (*Endpoint, error) {
 	udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(config.Address))
 	if err != nil {
 		return nil, err
-	}
-	if e.tcp, err = new(net.ListenConfig).Listen(ctx, "tcp", config.Address.String()); err != nil {
-		return nil, errors.Join(err, udp.Close())
 	}
 	e.socket = &socket{
 		udp: udp, topology: config.Topology, local: config.Address,

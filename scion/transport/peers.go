@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -21,6 +22,7 @@ type peer struct {
 	service  *address
 	macs     string      // of the hop fields that we made or chose
 	crossed  []Interface // those that a router may report down
+	tls      *tls.Config
 	resolved chan *address
 	unused   *time.Timer
 
@@ -34,9 +36,10 @@ type peer struct {
 
 // peerKey tells apart the connections to one AS.
 type peerKey struct {
-	egress     uint16
-	interfaces string // empty for a one-hop path
-	host       netip.AddrPort
+	egress        uint16
+	interfaces    string // empty for a one-hop path
+	host          netip.AddrPort
+	authenticated bool
 }
 
 // peers is the connections that we have made, by AS. Nothing blocks under mu.
@@ -72,6 +75,14 @@ func (ps *peers) get(ia addr.IA, key peerKey, create func() *peer, keep func(*pe
 		ps.remove(ia, key, p)
 	})
 	return p, false, nil
+}
+
+func (ps *peers) end(ia addr.IA, key peerKey) {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	if p := ps.byAS[ia][key]; p != nil {
+		p.end(fmt.Errorf("%w: we have hung up", ReasonUnreachable))
+	}
 }
 
 func (ps *peers) remove(ia addr.IA, key peerKey, p *peer) {

@@ -11,6 +11,8 @@ const (
 	ReasonUnreachable Reason = "unreachable"
 	// ReasonInterfaceDown is for a path on which a router has reported a failure.
 	ReasonInterfaceDown Reason = "interface-down"
+	// ReasonRefused is for a server that answers, but does not complete the handshake.
+	ReasonRefused Reason = "handshake-refused"
 
 	reasonBadPath  Reason = "bad-path"
 	reasonTooMany  Reason = "too-many-connections"

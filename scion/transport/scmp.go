@@ -54,7 +54,7 @@ func (e *Endpoint) takeSCMP(p *packet) {
 	if f.ia == p.SrcIA && f.quoted.SrcIA == e.config.Topology.IA {
 		// The quote is the sender's to make up, so our own record must say that the path has the interface.
 		peers = slices.DeleteFunc(e.peers.using(f.quoted.DstIA, quotedHops(f.quoted)), func(p *peer) bool {
-			return !slices.Contains(p.crossed, Interface{f.ia, f.iface})
+			return !slices.Contains(p.crossed, Interface{IA: f.ia, ID: f.iface})
 		})
 	}
 	if len(peers) == 0 {

@@ -9,6 +9,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -19,7 +20,7 @@ import (
 // Serve answers requests until ctx ends, and then closes the endpoint. Requests over SCION go to remote,
 // and those over TCP to local.
 func (e *Endpoint) Serve(ctx context.Context, remote, local http.Handler) error {
-	defer e.close()
+	defer e.Close()
 	certificate, err := selfSigned()
 	if err != nil {
 		return err
@@ -29,14 +30,16 @@ func (e *Endpoint) Serve(ctx context.Context, remote, local http.Handler) error 
 	config.KeepAlivePeriod = 0
 	listener, err := e.quic.Listen(&tls.Config{
 		Certificates: []tls.Certificate{certificate}, NextProtos: []string{http3.NextProtoH3, grpcProtocol},
-		MinVersion: tls.VersionTLS13, SessionTicketsDisabled: true,
+		MinVersion: tls.VersionTLS13, SessionTicketsDisabled: true, GetConfigForClient: e.gateway.configFor,
 	}, config)
 	if err != nil {
 		return err
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	streams := newStreamListener(e.socket.LocalAddr())
-	group.Go(func() error { return e.serveLocal(ctx, local) })
+	if e.tcp != nil {
+		group.Go(func() error { return e.serveLocal(ctx, local) })
+	}
 	group.Go(func() error { return serveHTTP(ctx, streams, remote, streamCaller) })
 	group.Go(func() error {
 		defer listener.Close()
@@ -52,6 +55,14 @@ func (e *Endpoint) Serve(ctx context.Context, remote, local http.Handler) error 
 		}
 	})
 	return group.Wait()
+}
+
+// configFor returns nil for a caller that gets the usual, unauthenticated connection.
+func (g Gateway) configFor(hello *tls.ClientHelloInfo) (config *tls.Config, _ error) {
+	if g.TLS != nil && slices.ContainsFunc(g.TLS.NextProtos, func(p string) bool { return slices.Contains(hello.SupportedProtos, p) }) {
+		config = g.TLS
+	}
+	return config, nil
 }
 
 func serveConn(ctx context.Context, conn *quic.Conn, handler http.Handler, streams *streamListener) {
@@ -73,12 +84,15 @@ func unlessDone(ctx context.Context, err error) error {
 	return err
 }
 
-func (e *Endpoint) close() {
+// Close releases an endpoint that is not being served.
+func (e *Endpoint) Close() {
 	e.peers.close()
 	e.local.CloseIdleConnections()
 	e.quic.Close()
 	e.socket.Close()
-	e.tcp.Close()
+	if e.tcp != nil {
+		e.tcp.Close()
+	}
 }
 
 // selfSigned makes the certificate that TLS cannot do without. No client checks it.

@@ -98,7 +98,7 @@ func TestInterfaceDownEndsTheCall(t *testing.T) {
 	r := newRig(t)
 	client := r.start(bottom, 0)
 	r.start(top, 0)
-	to := Via(top, upPath(1), Interface{middle, 2})
+	to := Via(top, upPath(1), Interface{IA: middle, ID: 2})
 	client.expect(t, to, "/", fromBottom)
 	r.fabric.Cut(0, true)
 	for _, when := range []string{"connected", "resolving"} {
@@ -136,7 +136,7 @@ func TestReportOnAnotherASIsIgnored(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 	defer cancel()
 	// The report quotes this very path, but by our record its interface 2 is not the middle AS's.
-	err := client.Call(ctx, Via(top, upPath(1), Interface{top, 2}), get("/", new(string)))
+	err := client.Call(ctx, Via(top, upPath(1), Interface{IA: top, ID: 2}), get("/", new(string)))
 	if errors.Is(err, ReasonInterfaceDown) || len(client.down) != 0 {
 		t.Fatalf("the report was believed: %v", err)
 	}
