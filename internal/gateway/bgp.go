@@ -14,7 +14,6 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
-	"github.com/isthmus-gw/isthmus/internal/state"
 	"github.com/isthmus-gw/isthmus/internal/validation"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -22,52 +21,67 @@ import (
 
 // bgpSide is the gate, the speaker behind it, and the validation of the routes between them.
 type bgpSide struct {
-	config      atomic.Pointer[config.BGP]
-	localAS     rpki.ASN
-	now         func() time.Time
-	log         *slog.Logger
-	validator   *validation.Validator
-	revalidator *validation.Revalidator
-	gate        *gate.Gate
-	speaker     *speaker.Speaker
-	stopGate    func()
+	config atomic.Pointer[config.BGP]
+	// attestationCode is oa.type_code.
+	attestationCode atomic.Uint32
+	localAS         rpki.ASN
+	now             func() time.Time
+	log             *slog.Logger
+	validator       *validation.Validator
+	revalidator     *validation.Revalidator
+	gate            *gate.Gate
+	speaker         *speaker.Speaker
+	// cleanup undoes openBGP and start. What lives as long as the side does adds itself there.
+	cleanup cleanup
 	// keys are the last that were read. The gateway's reloading mutex guards them.
 	keys oa.Keys
 }
 
-func startBGP(ctx context.Context, c *config.Config, f *files, db *state.DB, now func() time.Time, log *slog.Logger) (*bgpSide, error) {
-	stored, err := db.LoadOA()
+// openBGP claims the ports. No session begins before start.
+func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err error) {
+	c, f := t.config, t.files
+	stored, err := g.db.LoadOA()
 	if err != nil {
 		return nil, err
 	}
-	settings := validation.Config{Config: c, Keys: f.keys, Stored: stored, Save: db.SaveOA, Now: now, Log: log}
-	b := &bgpSide{localAS: c.ASN, now: now, log: log, keys: f.keys, validator: validation.New(settings)}
+	settings := validation.Config{Config: c, Keys: f.keys, Stored: stored, Save: g.db.SaveOA, Now: g.now, Log: g.log}
+	b := &bgpSide{localAS: c.ASN, now: g.now, log: g.log, keys: f.keys, validator: validation.New(settings)}
 	b.config.Store(c.BGP)
+	b.attestationCode.Store(uint32(c.OA.TypeCode))
 	b.speaker, err = speaker.Start(ctx, speaker.Config{
 		ASN: uint32(c.ASN), RouterID: c.RouterID, ClusterID: c.BGP.ClusterID, Neighbors: speakerNeighbors(c.BGP),
-		GraceLocalPref: c.BGP.GraceLocalPref, TagROV: c.BGP.TagROV, Restarting: db.Existed, Log: log,
+		GraceLocalPref: c.BGP.GraceLocalPref, TagROV: c.BGP.TagROV, Restarting: t.restarting, Log: g.log,
 	})
 	if err != nil {
 		return nil, err
 	}
-	err = b.speaker.AddLocalPrefs(ctx, localPrefs(c.BGP)...)
-	if err == nil {
-		b.gate, err = gate.New(ctx, gate.Config{
-			Listen: c.BGP.Listen, Neighbors: b.gateNeighbors(c, f, b.speaker.Inside), Restarting: db.Existed, Log: logqueue.Throttled(log),
-		})
-	}
-	if err != nil {
-		b.speaker.Stop()
+	b.cleanup.add(b.speaker.Stop)
+	defer func() {
+		if err != nil {
+			b.cleanup.run()
+		}
+	}()
+	if err := b.speaker.AddLocalPrefs(ctx, localPrefs(c.BGP)...); err != nil {
 		return nil, err
 	}
+	b.gate, err = gate.New(ctx, gate.Config{
+		Listen: c.BGP.Listen, Neighbors: b.gateNeighbors(c, f, b.speaker.Inside), Restarting: t.restarting, Log: logqueue.Throttled(g.log),
+	})
+	if err != nil {
+		return nil, err
+	}
+	b.cleanup.add(b.gate.Close)
 	b.revalidator = validation.NewRevalidator(settings, b.validator, b.gate, b.speaker)
 	if err := b.speaker.Connect(ctx, b.gate); err != nil {
-		b.gate.Close()
-		b.speaker.Stop()
 		return nil, err
 	}
-	b.stopGate = background(ctx, b.gate.Run)
 	return b, nil
+}
+
+func (b *bgpSide) start() {
+	b.cleanup.add(b.validator.Store.Flush)
+	b.cleanup.add(background(b.gate.Run))
+	b.cleanup.add(background(b.revalidator.Run))
 }
 
 func speakerNeighbors(c *config.BGP) (embedded []speaker.Neighbor) {
@@ -133,11 +147,9 @@ func (b *bgpSide) endSessions() {
 	b.speaker.Abandon()
 }
 
-// stop takes the gate down first. GoBGP removes its neighbours one by one, and would withdraw each one's
+// close takes the gate down first. GoBGP removes its neighbours one by one, and would withdraw each one's
 // routes from the rest, which undoes a graceful restart.
-func (b *bgpSide) stop() {
+func (b *bgpSide) close() {
 	b.endSessions()
-	b.stopGate()
-	b.validator.Store.Flush()
-	b.speaker.Stop()
+	b.cleanup.run()
 }

@@ -12,7 +12,6 @@ import (
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
-	"github.com/isthmus-gw/isthmus/internal/state"
 )
 
 // bridgeSide joins the bridge to the other sides.
@@ -20,34 +19,41 @@ type bridgeSide struct {
 	*bridge.Bridge
 	// config is the last that was taken up. The gateway's reloading mutex guards it.
 	config *bridge.Config
+	// bgp is the side that it was opened with, or nil.
+	bgp *bgpSide
+	// cleanup undoes openBridge and start.
+	cleanup cleanup
 }
 
 // openBridge starts despite a binding that cannot be read, which then costs only its holder.
-func (g *Gateway) openBridge(db *state.DB) error {
-	c, ia := g.config.Bridge, g.scion.service().Topology().IA
+func (g *Gateway) openBridge(t *transition) (*bridgeSide, error) {
+	c, scion := t.config.Bridge, t.scion
+	ia := scion.service().Topology().IA
 	if err := checkRemotes(c, ia); err != nil {
-		return err
+		return nil, err
 	}
 	settings := bridge.Load(*c) // the bridge logs each failure, and raises an alert
-	env := bridge.Environment{IA: ia, SCION: func() bridge.SCION { return g.scion.service() }, RPKI: g.bridgeData, Log: logqueue.Throttled(g.log)}
-	if g.bgp != nil {
-		env.Router = bridgeRouter{g.bgp, uint32(g.config.ASN), g.config.OA.TypeCode}
+	env := bridge.Environment{IA: ia, SCION: func() bridge.SCION { return scion.service() }, RPKI: g.bridgeData, Log: logqueue.Throttled(g.log)}
+	if t.bgp != nil {
+		env.Router = bridgeRouter{t.bgp, uint32(t.config.ASN)}
 	}
-	return db.Lend(func(bolt *bbolt.DB) error {
+	b := &bridgeSide{config: c, bgp: t.bgp}
+	return b, g.db.Lend(func(bolt *bbolt.DB) (err error) {
 		env.DB = bolt
-		b, err := bridge.New(settings, env)
-		if err == nil {
-			g.bridge.Store(&bridgeSide{b, c})
-		}
+		b.Bridge, err = bridge.New(settings, env)
 		return err
 	})
 }
 
+func (b *bridgeSide) start() { b.cleanup.add(background(b.Run)) }
+
+func (b *bridgeSide) close() { b.cleanup.run() }
+
 func (g *Gateway) bridgeData() bridge.RPKI {
 	data := g.data.Load()
 	r := bridge.RPKI{Table: data.table, Starting: data.phase == api.PhaseStarting}
-	if g.sispi != nil {
-		state := g.sispi.State()
+	if s := g.sispi.Load(); s != nil {
+		state := s.State()
 		r.Repositories = state.Result
 		r.Validating = state.Result == nil || state.Partial
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 func (g *Gateway) handleBridge(mux *http.ServeMux) {
-	b := g.bridge.Load()
+	b := &g.bridge
 	api.BridgePrefixes.HandleRead(mux, on(b, "bridge", (*bridgeSide).claims))
 	api.BridgeMap.HandleRead(mux, on(b, "bridge", (*bridgeSide).trustMap))
 	api.BridgePolicy.HandleRead(mux, on(b, "bridge", func(b *bridgeSide, _ api.Empty) (bridge.Policy, error) { return b.Policy(), nil }))

@@ -14,9 +14,8 @@ import (
 
 // bridgeRouter is the BGP side as the bridge sees it.
 type bridgeRouter struct {
-	bgp             *bgpSide
-	asn             uint32
-	attestationCode uint8
+	bgp *bgpSide
+	asn uint32
 }
 
 func (r bridgeRouter) Judge(route oa.Route, now time.Time) oa.Judgement {
@@ -52,7 +51,7 @@ func (r bridgeRouter) Candidates(ranges []netip.Prefix) map[netip.Prefix]string 
 				if !r.mayEnterSCION(route) || found[route.Prefix] != "" {
 					continue
 				}
-				attestation, _ := route.Attestation(wire.Code(r.attestationCode))
+				attestation, _ := route.Attestation(wire.Code(r.bgp.attestationCode.Load()))
 				if route.Decision.Strip {
 					attestation = nil
 				}
@@ -80,7 +79,7 @@ func (r bridgeRouter) Announce(routes []bridge.Route) error {
 	for i, route := range routes {
 		bridged[i] = speaker.Bridged{
 			Prefix: route.Prefix, Origin: uint32(route.Origin), NextHop: route.NextHop, LocalPref: route.LocalPref,
-			Tag: uint8(route.Verdict), Attestation: route.Attestation, AttestationCode: r.attestationCode,
+			Tag: uint8(route.Verdict), Attestation: route.Attestation, AttestationCode: uint8(r.bgp.attestationCode.Load()),
 		}
 		if route.Verdict == oa.Strong && route.NotFound {
 			bridged[i].Tag = policy.StrongNotFoundTag

@@ -29,13 +29,13 @@ func (g *Gateway) watchClock(ctx context.Context, wall, steady time.Time) {
 // followClock has all that depends on the time judged again.
 func (g *Gateway) followClock() {
 	g.feed.RereadExport()
-	if g.bgp != nil {
-		g.bgp.revalidator.FollowClock()
+	if b := g.bgp.Load(); b != nil {
+		b.revalidator.FollowClock()
 	}
-	if g.scion != nil {
-		g.scion.service().Reload()
+	if s := g.scion.Load(); s != nil {
+		s.service().Reload()
 	}
-	if g.sispi != nil {
-		g.sispi.Refresh()
+	if s := g.sispi.Load(); s != nil {
+		s.Refresh()
 	}
 }

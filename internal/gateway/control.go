@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/netip"
+	"sync/atomic"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -19,12 +20,12 @@ func (g *Gateway) controlHandler() http.Handler {
 	api.GetStatus.HandleRead(mux, func(api.Empty) (api.Status, error) { return g.Status(), nil })
 	api.Reload.Handle(mux, g.reload)
 	api.Explain.HandleRead(mux, g.explain)
-	api.Routes.HandleRead(mux, on(g.bgp, "bgp", (*bgpSide).routes))
-	api.Held.HandleRead(mux, on(g.bgp, "bgp", (*bgpSide).held))
-	api.Release.Handle(mux, on(g.bgp, "bgp", routeCommand((*oa.Originator).Release)))
-	api.Revoke.Handle(mux, on(g.bgp, "bgp", routeCommand((*oa.Originator).Revoke)))
-	api.Enable.Handle(mux, on(g.bgp, "bgp", statusCommand((*oa.Originator).Enable)))
-	api.Disable.Handle(mux, on(g.bgp, "bgp", statusCommand((*oa.Originator).Disable)))
+	api.Routes.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).routes))
+	api.Held.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).held))
+	api.Release.Handle(mux, on(&g.bgp, "bgp", routeCommand((*oa.Originator).Release)))
+	api.Revoke.Handle(mux, on(&g.bgp, "bgp", routeCommand((*oa.Originator).Revoke)))
+	api.Enable.Handle(mux, on(&g.bgp, "bgp", statusCommand((*oa.Originator).Enable)))
+	api.Disable.Handle(mux, on(&g.bgp, "bgp", statusCommand((*oa.Originator).Disable)))
 	api.SiSPIPeers.HandleRead(mux, g.selectPeers)
 	g.handleSCION(mux)
 	g.handleBridge(mux)
@@ -36,8 +37,9 @@ func noSection(name string) error {
 }
 
 // on serves a procedure from one side of the gateway, which is nil if the config lacks its section.
-func on[Side, Request, Response any](side *Side, section string, serve func(*Side, Request) (Response, error)) func(Request) (Response, error) {
+func on[Side, Request, Response any](slot *atomic.Pointer[Side], section string, serve func(*Side, Request) (Response, error)) func(Request) (Response, error) {
 	return func(request Request) (response Response, _ error) {
+		side := slot.Load()
 		if side == nil {
 			return response, noSection(section)
 		}

@@ -30,8 +30,8 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 	} else if data.phase == api.PhaseStarting {
 		x.Notes = append(x.Notes, "there is no RPKI data yet, so routes wait")
 	}
-	if g.bgp != nil {
-		if err := g.bgp.explain(&x); err != nil {
+	if b := g.bgp.Load(); b != nil {
+		if err := b.explain(&x); err != nil {
 			return x, err
 		}
 	}
@@ -50,8 +50,9 @@ func (g *Gateway) longestKnown(p netip.Prefix) netip.Prefix {
 	if b := g.bridge.Load(); b != nil {
 		claimed = b.longestClaim(p)
 	}
+	bgp := g.bgp.Load()
 	for bits := p.Bits(); bits >= 0; bits-- {
-		if covering := netip.PrefixFrom(p.Addr(), bits).Masked(); covering == claimed || g.bgp != nil && g.bgp.knows(covering) {
+		if covering := netip.PrefixFrom(p.Addr(), bits).Masked(); covering == claimed || bgp != nil && bgp.knows(covering) {
 			return covering
 		}
 	}

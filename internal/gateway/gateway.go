@@ -18,24 +18,22 @@ import (
 
 // Gateway is a running daemon.
 type Gateway struct {
-	// config and files are as they were at the start.
-	config  *config.Config
+	// config is the one in force.
+	config  atomic.Pointer[config.Config]
 	files   *files
 	log     *slog.Logger
 	now     func() time.Time
 	started time.Time
+	db      *state.DB
 	feed    *feed.Feed
-	// bgp is nil for a gateway without a BGP side.
-	bgp *bgpSide
-	// scion is nil for a gateway without a SCION side.
-	scion *scionSide
-	// sispi is nil for a gateway that does not follow SiSPI objects.
-	sispi *sispiSide
-	// bridge holds nil for a gateway without one, and until it has opened.
-	bridge  atomic.Pointer[bridgeSide]
 	servers *servers
-	// stop undoes Start, last step first.
-	stop []func()
+	// Each side is nil while the config lacks its section. A reload may change that at any time, so load it once.
+	bgp    atomic.Pointer[bgpSide]
+	scion  atomic.Pointer[scionSide]
+	sispi  atomic.Pointer[sispiSide]
+	bridge atomic.Pointer[bridgeSide]
+	// cleanup undoes Start.
+	cleanup cleanup
 
 	// mu orders changes of phase.
 	mu          sync.Mutex
@@ -59,7 +57,8 @@ func Start(ctx context.Context, c *config.Config, log *slog.Logger) (*Gateway, e
 }
 
 func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() time.Time) (_ *Gateway, err error) {
-	g := &Gateway{config: c, log: log, now: now, started: time.Now()}
+	g := &Gateway{log: log, now: now, started: time.Now()}
+	g.config.Store(c)
 	wall := now()
 	g.data.Store(&rpkiData{phase: api.PhaseStarting})
 	g.reloadError.Store(new(string))
@@ -74,11 +73,10 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 	}
 	files.warn(log)
 	g.files = files
-	db, err := state.Open(c.StateDir)
-	if err != nil {
+	if g.db, err = state.Open(c.StateDir); err != nil {
 		return nil, err
 	}
-	g.onStop(func() { db.Close() })
+	g.cleanup.add(func() { g.db.Close() })
 
 	g.feed, err = feed.New(feed.Config{
 		Caches: files.caches, File: c.RPKI.File, FileMaxAge: c.RPKI.FileMaxAge, SLURM: c.RPKI.SLURM,
@@ -87,78 +85,52 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 	if err != nil {
 		return nil, err
 	}
-	if c.SiSPI != nil {
-		if g.sispi, err = openSiSPI(c, files, log); err != nil {
-			return nil, err
-		}
-	}
 	// Ports are claimed before any session starts, so that a start which must fail disturbs no neighbour.
 	if g.servers, err = listen(c); err != nil {
 		return nil, err
 	}
-	g.onStop(g.servers.close)
-	if c.SCION != nil {
-		service := *c.SCION
-		if c.Bridge != nil {
-			service.Bindings = g.bridgeOffer
-		}
-		if g.scion, err = openSCION(service, db, log); err != nil {
-			return nil, err
-		}
-		g.onStop(background(ctx, g.scion.run))
+	g.cleanup.add(g.servers.close)
+	first := &transition{config: c, files: files, restarting: g.db.Existed}
+	if err := g.prepareSides(ctx, first); err != nil {
+		first.abort()
+		return nil, err
 	}
-	if c.BGP != nil {
-		if g.bgp, err = startBGP(ctx, c, files, db, now, log); err != nil {
-			return nil, err
-		}
-		g.onStop(g.bgp.stop)
-		g.onStop(background(ctx, g.bgp.revalidator.Run))
-	}
-	if c.Bridge != nil {
-		if err := g.openBridge(db); err != nil {
-			return nil, err
-		}
-		g.onStop(background(ctx, g.bridge.Load().Run))
-	}
-	if g.sispi != nil {
-		g.onStop(background(ctx, g.sispi.Run))
-		g.onStop(background(ctx, g.followSiSPI))
-	}
-	g.onStop(background(ctx, func(ctx context.Context) { g.watchClock(ctx, wall, g.started) }))
-	g.onStop(background(ctx, g.awaitData))
-	g.onStop(background(ctx, func(ctx context.Context) {
+	first.apply()
+	g.cleanup.add(g.closeSides)
+
+	g.cleanup.add(background(func(ctx context.Context) { g.watchClock(ctx, wall, g.started) }))
+	g.cleanup.add(background(g.awaitData))
+	g.cleanup.add(background(func(ctx context.Context) {
 		if err := g.feed.Run(ctx); err != nil {
 			log.Error("the RPKI feed has stopped", "error", err)
 		}
 	}))
-	g.onStop(g.servers.serve(g))
-	g.onStop(g.endReloads)
-	if g.bgp != nil {
-		g.onStop(g.bgp.endSessions)
-	}
+	g.cleanup.add(g.servers.serve(g))
 	log.Info("gateway started", "config", c.Path, "control_socket", api.SocketPath(c.StateDir))
 	return g, nil
 }
 
 // Stop ends the sessions and releases all that Start opened.
 func (g *Gateway) Stop() {
-	for len(g.stop) > 0 {
-		last := len(g.stop) - 1
-		g.stop[last]()
-		g.stop = g.stop[:last]
+	if b := g.bgp.Load(); b != nil {
+		b.endSessions()
 	}
+	g.endReloads()
+	g.cleanup.run()
 }
 
-func (g *Gateway) onStop(undo func()) { g.stop = append(g.stop, undo) }
-
-// background runs work until the function that it returns is called, which waits for it. The order of a
-// stop matters, so the end of ctx does not end the work.
-func background(ctx context.Context, work func(context.Context)) (stop func()) {
-	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
-	var wg sync.WaitGroup
-	wg.Go(func() { work(ctx) })
-	return func() {
-		cancel()
-		wg.Wait()
+// closeSides closes each side before those that it uses.
+func (g *Gateway) closeSides() {
+	if b := g.bridge.Load(); b != nil {
+		b.close()
+	}
+	if s := g.sispi.Load(); s != nil {
+		s.close()
+	}
+	if b := g.bgp.Load(); b != nil {
+		b.close()
+	}
+	if s := g.scion.Load(); s != nil {
+		s.close()
 	}
 }

@@ -17,18 +17,18 @@ func (g *Gateway) install(table *rpki.Table) {
 
 // storeWithdrawnVRPs comes before each snapshot. A start from one that lacks a VRP cannot see that VRP go.
 func (g *Gateway) storeWithdrawnVRPs() {
-	if g.bgp != nil {
-		g.bgp.validator.Store.Flush()
+	if b := g.bgp.Load(); b != nil {
+		b.validator.Store.Flush()
 	}
 }
 
 // awaitData ends the wait at the start, if no data has done so by then.
 func (g *Gateway) awaitData(ctx context.Context) {
-	wait := g.config.RPKI.StartupWait
+	wait := g.config.Load().RPKI.StartupWait
 	if g.feed.Status().Snapshot.InUse {
 		wait = max(wait, snapshotWait)
 	}
-	if g.config.RPKI.HasSource() {
+	if g.config.Load().RPKI.HasSource() {
 		select {
 		case <-ctx.Done():
 			return
@@ -48,15 +48,15 @@ func (g *Gateway) enter(table *rpki.Table) {
 	switch {
 	case table != nil:
 		data.phase = api.PhaseValidating
-	case g.bgp == nil && !g.config.RPKI.HasSource():
+	case g.bgp.Load() == nil && !g.config.Load().RPKI.HasSource():
 		data.phase = api.PhaseUnused
-	case g.config.RPKI.Hold:
+	case g.config.Load().RPKI.Hold:
 		data.phase = api.PhaseHolding
 	default:
 		data.phase = api.PhaseFailingOpen
 	}
-	if g.bgp != nil {
-		g.bgp.revalidator.Install(table, !g.config.RPKI.Hold)
+	if b := g.bgp.Load(); b != nil {
+		b.revalidator.Install(table, !g.config.Load().RPKI.Hold)
 	}
 	defer g.wakeBridge()
 	if g.data.Swap(data).phase == data.phase {

@@ -12,6 +12,27 @@ import (
 	"github.com/isthmus-gw/isthmus/oa"
 )
 
+func (g *Gateway) prepareBGP(ctx context.Context, t *transition) (err error) {
+	switch running := g.bgp.Load(); {
+	case t.config.BGP == nil && running == nil:
+	case t.config.BGP == nil:
+		t.add(closing("bgp", &g.bgp))
+	case running == nil:
+		if t.bgp, err = g.openBGP(ctx, t); err != nil {
+			return err
+		}
+		t.add(opening("bgp", &g.bgp, t.bgp))
+	default:
+		t.bgp = running
+		change, err := running.prepare(ctx, t.config, t.files)
+		if err != nil {
+			return err
+		}
+		t.add(change)
+	}
+	return nil
+}
+
 func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step, error) {
 	if err := c.BGP.CheckReload(b.config.Load()); err != nil {
 		return step{}, err

@@ -16,21 +16,21 @@ import (
 )
 
 func (g *Gateway) selectPeers(api.Empty) (savnet.Selection, error) {
-	data := g.data.Load()
+	data, sispi, bgp := g.data.Load(), g.sispi.Load(), g.bgp.Load()
 	switch {
-	case g.sispi == nil:
+	case sispi == nil:
 		return savnet.Selection{}, noSection("sispi")
-	case g.bgp == nil:
+	case bgp == nil:
 		return savnet.Selection{}, noSection("bgp")
-	case g.sispi.State().Result == nil:
+	case sispi.State().Result == nil:
 		return savnet.Selection{}, api.Refusal(errors.New("the first validation of the RPKI repositories has not finished"))
 	case data.phase == api.PhaseStarting:
 		return savnet.Selection{}, api.Refusal(errors.New("the routes still wait for RPKI data"))
 	}
-	ranking := savnet.NewRanking(data.table, g.sispi.config.Policy)
-	g.bgp.rank(ranking)
-	selection := ranking.Select(g.sispi.State().Entries)
-	g.sispi.peers.Store(int64(len(selection.Peers)))
+	ranking := savnet.NewRanking(data.table, sispi.config.Policy)
+	bgp.rank(ranking)
+	selection := ranking.Select(sispi.State().Entries)
+	sispi.peers.Store(int64(len(selection.Peers)))
 	return selection, nil
 }
 

@@ -94,8 +94,9 @@ func loadFeed(b *testing.B, table *rpki.Table, feed []byte) *bgpSide {
 	}
 	db := testenv.OK(state.Open(b.TempDir()))
 	b.Cleanup(func() { db.Close() })
-	side := testenv.OK(startBGP(b.Context(), c, &files{}, db, time.Now, log))
-	b.Cleanup(side.stop)
+	side := testenv.OK((&Gateway{db: db, now: time.Now, log: log}).openBGP(b.Context(), &transition{config: c, files: &files{}}))
+	b.Cleanup(side.close)
+	side.start()
 	side.revalidator.Install(table, true)
 
 	outside, err := net.Dial("tcp4", side.gate.Listening()[0].String())

@@ -19,14 +19,39 @@ import (
 // scionSide is the SCION control service. Once it has started, no fault of its own ends the gateway.
 type scionSide struct {
 	current atomic.Pointer[control.Service]
-	// handovers has run replace the service.
-	handovers chan handover
-	config    control.Config
+	config  control.Config
+	// stop ends the service, whether or not it has been started. The gateway's reloading mutex guards it.
+	stop func()
 	// failure is set once the service has stopped by itself.
 	failure atomic.Pointer[error]
 }
 
-// openSCION claims the service's address, which run must follow to release.
+func (g *Gateway) prepareSCION(_ context.Context, t *transition) (err error) {
+	switch running := g.scion.Load(); {
+	case t.config.SCION == nil && running == nil:
+	case t.config.SCION == nil:
+		t.add(closing("scion", &g.scion))
+	case running == nil:
+		service := *t.config.SCION
+		if t.config.Bridge != nil {
+			service.Bindings = g.bridgeOffer
+		}
+		if t.scion, err = openSCION(service, g.db, g.log); err != nil {
+			return err
+		}
+		t.add(opening("scion", &g.scion, t.scion))
+	default:
+		t.scion = running
+		change, err := running.prepare()
+		if err != nil {
+			return err
+		}
+		t.add(change)
+	}
+	return nil
+}
+
+// openSCION claims the service's address.
 func openSCION(c control.Config, db *state.DB, log *slog.Logger) (*scionSide, error) {
 	var service *control.Service
 	err := db.Lend(func(bolt *bbolt.DB) (err error) {
@@ -41,7 +66,8 @@ func openSCION(c control.Config, db *state.DB, log *slog.Logger) (*scionSide, er
 	for _, warning := range idlePolicies(c.Policies, service.Topology()) {
 		log.Warn("config: " + warning)
 	}
-	s := &scionSide{config: c, handovers: make(chan handover)}
+	s := &scionSide{config: c}
+	s.stop = service.Close
 	s.current.Store(service)
 	return s, nil
 }
@@ -49,31 +75,21 @@ func openSCION(c control.Config, db *state.DB, log *slog.Logger) (*scionSide, er
 // service returns the control service, which a reload may replace. Its stores stay the same.
 func (s *scionSide) service() *control.Service { return s.current.Load() }
 
-// handover is a successor, and the channel that is closed once it serves or has failed to.
-type handover struct {
-	to   *control.Successor
-	done chan struct{}
-}
+func (s *scionSide) start() { s.stop = background(s.serve) }
 
-func (s *scionSide) run(ctx context.Context) {
-	stop := background(ctx, s.serve)
-	for {
-		select {
-		case <-ctx.Done():
-			stop()
-			return
-		case h := <-s.handovers:
-			stop()
-			if next, err := h.to.TakeOver(); err != nil {
-				s.fail(err)
-			} else {
-				s.current.Store(next)
-				s.failure.Store(nil)
-				stop = background(ctx, s.serve)
-			}
-			close(h.done)
-		}
+func (s *scionSide) close() { s.stop() }
+
+// handOver replaces the service.
+func (s *scionSide) handOver(to *control.Successor) {
+	s.stop()
+	next, err := to.TakeOver()
+	if err != nil {
+		s.fail(err)
+		return
 	}
+	s.current.Store(next)
+	s.failure.Store(nil)
+	s.start()
 }
 
 func (s *scionSide) serve(ctx context.Context) {
@@ -96,9 +112,7 @@ func (s *scionSide) prepare() (step, error) {
 	}
 	return step{apply: func(done *api.Reloaded) {
 		if next != nil {
-			h := handover{next, make(chan struct{})}
-			s.handovers <- h
-			<-h.done
+			s.handOver(next)
 			if failure := s.failure.Load(); failure != nil { // the bind is the one step that cannot be tried beforehand
 				done.Warnings = append(done.Warnings, fmt.Sprintf("the SCION control service has stopped: %v", *failure))
 			} else {

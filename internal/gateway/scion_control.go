@@ -18,10 +18,10 @@ import (
 )
 
 func (g *Gateway) handleSCION(mux *http.ServeMux) {
-	api.SCIONBeacons.HandleRead(mux, on(g.scion, "scion", (*scionSide).beacons))
-	api.SCIONSegments.HandleRead(mux, on(g.scion, "scion", (*scionSide).segments))
-	api.SCIONPaths.Handle(mux, on(g.scion, "scion", (*scionSide).paths))
-	api.SCIONTrust.HandleRead(mux, on(g.scion, "scion", (*scionSide).trust))
+	api.SCIONBeacons.HandleRead(mux, on(&g.scion, "scion", (*scionSide).beacons))
+	api.SCIONSegments.HandleRead(mux, on(&g.scion, "scion", (*scionSide).segments))
+	api.SCIONPaths.Handle(mux, on(&g.scion, "scion", (*scionSide).paths))
+	api.SCIONTrust.HandleRead(mux, on(&g.scion, "scion", (*scionSide).trust))
 }
 
 func (s *scionSide) beacons(request api.BeaconsRequest) (api.BeaconList, error) {

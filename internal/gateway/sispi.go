@@ -35,6 +35,8 @@ type sispiSide struct {
 	// peers is the size of the last ranking.
 	peers     atomic.Int64
 	fileError atomic.Pointer[string]
+	follow    func(context.Context)
+	cleanup   cleanup
 }
 
 // readSiSPI reads the trust anchors, and the certificates to trust for HTTPS.
@@ -59,12 +61,30 @@ func (f *files) readSiSPI(c *config.SiSPI) {
 	})
 }
 
-func openSiSPI(c *config.Config, f *files, log *slog.Logger) (_ *sispiSide, err error) {
-	s := &sispiSide{config: c.SiSPI, asn: c.ASN, log: log, changed: wake.NewSignal()}
+func (g *Gateway) prepareSiSPI(_ context.Context, t *transition) error {
+	switch running := g.sispi.Load(); {
+	case t.config.SiSPI == nil && running == nil:
+	case t.config.SiSPI == nil:
+		t.add(closing("sispi", &g.sispi))
+	case running == nil:
+		opened, err := g.openSiSPI(t.config, t.files)
+		if err != nil {
+			return err
+		}
+		t.add(opening("sispi", &g.sispi, opened))
+	default:
+		t.add(step{apply: func(*api.Reloaded) { running.Refresh() }})
+	}
+	return nil
+}
+
+func (g *Gateway) openSiSPI(c *config.Config, f *files) (_ *sispiSide, err error) {
+	s := &sispiSide{config: c.SiSPI, asn: c.ASN, log: g.log, changed: wake.NewSignal()}
+	s.follow = func(ctx context.Context) { g.followSiSPI(ctx, s) }
 	s.fileError.Store(new(string))
 	w := watch.Config{
 		TALs: f.tals, Dir: c.SiSPI.Repo, Refresh: c.SiSPI.Refresh, AllowPrivate: c.SiSPI.AllowPrivate,
-		ExtraRoots: f.roots, OID: c.SiSPI.OID, Log: log, OnChange: func(watch.State) { s.changed.Raise() },
+		ExtraRoots: f.roots, OID: c.SiSPI.OID, Log: g.log, OnChange: func(watch.State) { s.changed.Raise() },
 	}
 	if w.Dir == "" {
 		w.CacheDir = filepath.Join(c.StateDir, repositoriesName)
@@ -75,9 +95,16 @@ func openSiSPI(c *config.Config, f *files, log *slog.Logger) (_ *sispiSide, err 
 	return s, nil
 }
 
+func (s *sispiSide) start() {
+	s.cleanup.add(background(s.Run))
+	s.cleanup.add(background(s.follow))
+}
+
+func (s *sispiSide) close() { s.cleanup.run() }
+
 // followSiSPI acts on each change of the objects, and on the passing of time.
-func (g *Gateway) followSiSPI(ctx context.Context) {
-	s, file := g.sispi, newPeersFile(g.sispi.config, time.Now())
+func (g *Gateway) followSiSPI(ctx context.Context, s *sispiSide) {
+	file := newPeersFile(s.config, time.Now())
 	var warned string
 	for tick := time.Tick(s.config.PeersInterval); ; {
 		select {

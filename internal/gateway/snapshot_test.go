@@ -33,7 +33,11 @@ func TestATableDoesNotWaitForAllDeparturesToBeWritten(t *testing.T) {
 	}
 	for name, finish := range map[string]func(*bgpSide){
 		"in the background": func(b *bgpSide) { b.revalidator.Run(ended) },
-		"before a snapshot": func(b *bgpSide) { (&Gateway{bgp: b}).storeWithdrawnVRPs() },
+		"before a snapshot": func(b *bgpSide) {
+			var g Gateway
+			g.bgp.Store(b)
+			g.storeWithdrawnVRPs()
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			db, err := state.Open(t.TempDir())
@@ -43,11 +47,12 @@ func TestATableDoesNotWaitForAllDeparturesToBeWritten(t *testing.T) {
 			defer db.Close()
 			c := &config.Config{ASN: 65001, RouterID: netip.MustParseAddr("192.0.2.1"), BGP: &config.BGP{}}
 			c.BGP.ClusterID, c.OA.TypeCode, c.OA.Validity = c.RouterID, 240, 24*time.Hour
-			b, err := startBGP(t.Context(), c, &files{}, db, wallClock, slog.New(slog.DiscardHandler))
+			g := &Gateway{db: db, now: wallClock, log: slog.New(slog.DiscardHandler)}
+			b, err := g.openBGP(t.Context(), &transition{config: c, files: &files{}})
 			if err != nil {
 				t.Fatal(err)
 			}
-			defer b.stop()
+			defer b.close()
 			expectStored := func(all bool) {
 				t.Helper()
 				if stored, err := db.LoadOA(); err != nil || (len(stored.Withdrawn) == len(before.VRPs)) != all {

@@ -16,13 +16,13 @@ func (g *Gateway) Status() api.Status {
 	data := g.data.Load()
 	phase := data.phase
 	s := api.Status{
-		ASN: g.config.ASN, RouterID: g.config.RouterID, Started: g.started,
+		ASN: g.config.Load().ASN, RouterID: g.config.Load().RouterID, Started: g.started,
 		Ready:     phase.Ready(),
 		RPKI:      api.RPKIStatus{Phase: phase, Status: g.feed.Status()},
 		Neighbors: []api.NeighborStatus{}, ReloadError: *g.reloadError.Load(),
 		Stalled: g.Stalled(), LogLinesDropped: logqueue.LossOf(g.log).Lines,
 	}
-	if b := g.bgp; b != nil {
+	if b := g.bgp.Load(); b != nil {
 		c := b.config.Load()
 		s.Observe = c.ObservesAll()
 		s.DropASPAInvalid = c.DropASPAInvalid
@@ -32,11 +32,11 @@ func (g *Gateway) Status() api.Status {
 	}
 	s.WaitingFor = g.waitingFor(s)
 	s.Alerts = g.alerts(s)
-	if g.sispi != nil {
-		g.sispi.addStatus(&s)
+	if side := g.sispi.Load(); side != nil {
+		side.addStatus(&s)
 	}
-	if g.scion != nil {
-		g.scion.addStatus(&s)
+	if side := g.scion.Load(); side != nil {
+		side.addStatus(&s)
 	}
 	if b := g.bridge.Load(); b != nil {
 		b.addStatus(&s)
@@ -45,7 +45,10 @@ func (g *Gateway) Status() api.Status {
 }
 
 // Stalled reports whether routes have stopped moving. Unlike Status, it answers whatever is stuck.
-func (g *Gateway) Stalled() bool { return g.bgp != nil && g.bgp.gate.Stalled() }
+func (g *Gateway) Stalled() bool {
+	b := g.bgp.Load()
+	return b != nil && b.gate.Stalled()
+}
 
 func (b *bgpSide) oaStatus() *api.OAStatus {
 	own := b.validator.Originator.Report()
@@ -68,9 +71,9 @@ func (b *bgpSide) oaStatus() *api.OAStatus {
 func (g *Gateway) waitingFor(s api.Status) []string {
 	waits := []string{}
 	if s.RPKI.Phase == api.PhaseStarting {
-		left := max(time.Until(g.started.Add(g.config.RPKI.StartupWait)), 0).Round(time.Second)
+		left := max(time.Until(g.started.Add(g.config.Load().RPKI.StartupWait)), 0).Round(time.Second)
 		waits = append(waits, "RPKI data")
-		if !g.config.RPKI.Hold {
+		if !g.config.Load().RPKI.Hold {
 			waits[0] += fmt.Sprintf(", for %s more before failing open", left)
 		}
 	} else if !s.Ready {
@@ -116,7 +119,9 @@ func (g *Gateway) alerts(s api.Status) []string {
 		for _, c := range s.OA.OwnRoutes {
 			alertIf(c.Reason != "", fmt.Sprintf("own routes %s for %s: %d; see \"isthmus oa held\"", c.Standing, c.Reason, c.Routes))
 		}
-		alertIf(g.bgp.validator.Store.Failing(), "the state database cannot be written")
+	}
+	if b := g.bgp.Load(); b != nil {
+		alertIf(b.validator.Store.Failing(), "the state database cannot be written")
 	}
 	alertIf(s.ReloadError != "", "the last reload was refused: "+s.ReloadError)
 	return alerts

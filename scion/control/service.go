@@ -16,6 +16,7 @@ package control
 import (
 	"context"
 	"log/slog"
+	"net/http"
 	"net/netip"
 	"sync"
 	"time"
@@ -78,7 +79,7 @@ type common struct {
 func (c *common) history() pki.History { return c.trust.History(c.ia.ISD()) }
 
 // New reads the directory, restores what the DB holds and binds the service's address. The caller must
-// then call Run, which releases it.
+// then call Run or Close, which release it.
 func New(config Config) (*Service, error) {
 	site, err := load(config)
 	if err != nil {
@@ -199,6 +200,14 @@ func (s *Service) Run(ctx context.Context) error {
 		wg.Go(func() { s.replicator.supply(ctx, sibling) })
 	}
 	return s.endpoint.Serve(ctx, s.remoteRPCs(), s.localRPCs())
+}
+
+// Close releases the address of a service that is not going to run.
+func (s *Service) Close() {
+	ended, cancel := context.WithCancel(context.Background())
+	cancel()
+	_ = s.endpoint.Serve(ended, http.NotFoundHandler(), http.NotFoundHandler()) // it closes the sockets, however it ends
+	s.paths.resolver.Close()
 }
 
 func (s *Service) sweep(ctx context.Context) {
