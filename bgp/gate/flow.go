@@ -29,6 +29,8 @@ type flow struct {
 	// opened is closed once open holds the sender's OPEN, and confirmed once its KEEPALIVE has followed.
 	open              wire.Open
 	opened, confirmed chan struct{}
+	// openReceived and openSent are that OPEN before and after the gate's edits. Read them once confirmed is closed.
+	openReceived, openSent wire.Message
 	// addedRole is the role that the gate has put into that OPEN, if any.
 	addedRole wire.Role
 	// table is the relay's, for other goroutines to read.

@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"bytes"
 	"context"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
@@ -65,7 +66,9 @@ func (f *flow) passHandshake(m wire.Message, want wire.Type) error {
 		if err := f.readOpen(m); err != nil {
 			return err
 		}
+		f.openReceived = bytes.Clone(m)
 		m = f.editOpen(m)
+		f.openSent = bytes.Clone(m)
 	}
 	return f.write(m)
 }

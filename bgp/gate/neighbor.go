@@ -33,6 +33,10 @@ type neighbor struct {
 	flaps       uint64
 	downSince   time.Time
 	lastError   string
+	// lastSession is when the latest session was established.
+	lastSession time.Time
+	// notifications has the last that the neighbour sent, and the last that it was sent.
+	notifications [policy.Directions]*Notification
 	// refusedAt is when a NOTIFICATION last ended a handshake, unless there has been a session since.
 	refusedAt time.Time
 	// idleUntil is when a neighbour that broke its prefix limit may connect again.
@@ -113,6 +117,7 @@ func (n *neighbor) began(s *session) {
 func (n *neighbor) established(s *session) {
 	n.mu.Lock()
 	s.since = time.Now()
+	n.lastSession = s.since
 	n.dialPause = 0
 	n.nextDial = time.Time{}
 	n.mu.Unlock()

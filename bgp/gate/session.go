@@ -80,9 +80,13 @@ func (s *session) run(parent context.Context) {
 	<-ctx.Done()
 	s.cause.CompareAndSwap(nil, new(context.Cause(ctx)))
 	cause := *s.cause.Load()
+	var last []byte
+	if m := s.notification(cause); m != nil {
+		s.noteNotification(policy.Out, m)
+		last = m.AppendTo(nil)
+	}
 	s.neighbor.ended(s, cause, parent.Err() != nil)
 
-	last := s.notification(cause)
 	closeBoth := func() {
 		for _, f := range s.flows {
 			f.to.conn.Close()
@@ -97,7 +101,7 @@ func (s *session) run(parent context.Context) {
 }
 
 // notification returns the NOTIFICATION, if any, that the gate itself must send to both ends.
-func (s *session) notification(cause error) []byte {
+func (s *session) notification(cause error) *wire.Notification {
 	fault, ok := errors.AsType[*wire.Notification](cause)
 	if !ok {
 		return nil
@@ -109,7 +113,7 @@ func (s *session) notification(cause error) []byte {
 	if graceful && (overLimit || outdated || fault.IsDeconfigured()) {
 		fault = fault.Hard()
 	}
-	return fault.AppendTo(nil)
+	return fault
 }
 
 // relayed returns the error for a NOTIFICATION that one end sends the other during the handshake.
@@ -123,7 +127,13 @@ func (s *session) relayed(m wire.Message) error {
 
 // setCause fixes err as the cause before the flow's last write. The receiver may hang up on what it reads
 // there, and the opposite flow may be the first to notice.
-func (f *flow) setCause(err error) { f.session.cause.CompareAndSwap(nil, new(f.attribute(err))) }
+func (f *flow) setCause(err error) {
+	f.session.cause.CompareAndSwap(nil, new(f.attribute(err)))
+	relayed, ok := errors.AsType[relayedNotification](err)
+	if ok && (f.direction == policy.In || !f.session.muted.Load()) {
+		f.session.noteNotification(f.direction, relayed.message)
+	}
+}
 
 func (f *flow) attribute(err error) error { return fmt.Errorf("from the %s: %w", f.from.peer, err) }
 

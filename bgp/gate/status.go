@@ -30,6 +30,8 @@ type Status struct {
 	// Since is when the session came up or went down.
 	Since     time.Time
 	LastError string
+	// Notifications has the last from the neighbour and the last to it, or nil.
+	Notifications [policy.Directions]*Notification
 	// Flaps counts lost sessions, and Malformed the UPDATEs that were treated as withdrawals.
 	Flaps, Malformed uint64
 	// Routes counts the routes of each direction by what became of them.
@@ -50,7 +52,7 @@ func (n *neighbor) status() Status {
 	n.mu.Lock()
 	st := Status{
 		Address: n.address, State: n.state(), Since: n.downSince,
-		LastError: n.lastError, Flaps: n.flaps, Malformed: n.malformed.Load(),
+		LastError: n.lastError, Flaps: n.flaps, Malformed: n.malformed.Load(), Notifications: n.notifications,
 	}
 	if s := n.establishedSession(); s != nil {
 		st.Since = s.since

@@ -125,6 +125,17 @@ func (r Reason) String() string { return reasons[r].code }
 // Meaning says the reason in words.
 func (r Reason) Meaning() string { return reasons[r].meaning }
 
+// Codes returns the code of each Reason, and then of each AttestationState.
+func Codes() (codes []string) {
+	for _, r := range reasons[NoReason+1:] {
+		codes = append(codes, r.code)
+	}
+	for state := Absent; state <= Future; state++ {
+		codes = append(codes, state.String())
+	}
+	return codes
+}
+
 // Log writes what is new in a decision on a route, if anything.
 func (p *Policy) Log(log *slog.Logger, d Direction, route Route, was, now Outcome) {
 	if now.Validation != was.Validation {

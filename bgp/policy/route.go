@@ -65,6 +65,11 @@ func NewAttributes(hop wire.NextHop, attrs wire.Attrs, twoOctetAS bool, localAS 
 	return a
 }
 
+// With returns what [Policy.Rewrite] has made of the route's attributes, in the same form.
+func (r Route) With(hop wire.NextHop, attrs wire.Attrs) *Attributes {
+	return new(NewAttributes(hop, attrs, r.pathIs(inTwoOctets), r.Session.LocalAS))
+}
+
 // NextHop returns the next hop.
 func (a *Attributes) NextHop() wire.NextHop { return a.data[:a.hopLen] }
 

@@ -1,6 +1,9 @@
 package wire
 
-import "fmt"
+import (
+	"cmp"
+	"fmt"
+)
 
 // Error codes, from RFC 4271 section 4.5 and RFC 9687.
 const (
@@ -126,18 +129,14 @@ var notificationNames = map[[2]uint8]string{
 	{errSendHold}:                 "send hold timer expired",
 }
 
+func (n *Notification) name() string {
+	return cmp.Or(n.cause, notificationNames[[2]uint8{n.Code, n.Subcode}], notificationNames[[2]uint8{n.Code}], "unknown error")
+}
+
 func (n *Notification) Error() string {
-	cause := "unknown error"
-	for _, name := range []string{notificationNames[[2]uint8{n.Code}], notificationNames[[2]uint8{n.Code, n.Subcode}], n.cause} {
-		if name != "" {
-			cause = name
-		}
-	}
-	text := fmt.Sprintf("%s (%d/%d)", cause, n.Code, n.Subcode)
-	// RFC 9003: the operator at the other end may say why.
-	if n.Code == errCease && (n.Subcode == ceaseShutdown || n.Subcode == ceaseAdminReset) &&
-		len(n.Data) > 1 && int(n.Data[0]) < len(n.Data) {
-		text += fmt.Sprintf(": %q", n.Data[1:1+int(n.Data[0])])
+	text := fmt.Sprintf("%s (%d/%d)", n.Meaning(), n.Code, n.Subcode)
+	if said := n.Communication(); said != "" {
+		text += fmt.Sprintf(": %q", said)
 	}
 	return text
 }

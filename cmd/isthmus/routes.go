@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -30,7 +29,7 @@ func newRoutesCommand() *cobra.Command {
 	flags.BoolVar(&q.WouldRefuse, "would-refuse", false, "only routes that cross because their session is observed")
 	flags.IntVar(&q.Limit, "limit", 1000, fmt.Sprintf("list at most `N` routes; 0 means %d", api.MaxRoutes))
 	flags.StringVar(&q.Reason, "reason", "", "only routes with this reason `CODE` or attestation result")
-	flags.Func("neighbor", "only the routes of the neighbour at `ADDRESS`", parseInto(&q.Neighbor, netip.ParseAddr))
+	flags.StringVar(&q.Neighbor, "neighbor", "", "only the routes of this `NEIGHBOR`, by address or description")
 	flags.Func("origin", "only routes that this `AS` originates", func(s string) (err error) {
 		if q.Origin, err = rpki.ParseASN(s); err == nil && q.Origin == 0 {
 			return errors.New("AS 0 originates no route")

@@ -4,32 +4,41 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-// MaxRoutes is the most routes in one answer.
-const MaxRoutes = 250_000
+const (
+	// MaxRoutes is the most routes in one answer.
+	MaxRoutes = 250_000
+	// MaxAttributeBytes ends an answer early, once the attributes of its routes take so much on the wire.
+	MaxAttributeBytes = 64 << 20
+)
 
 // RoutesRequest selects routes. A zero field selects all.
 type RoutesRequest struct {
 	// Sent asks for the routes on their way to neighbours, not those from them.
-	Sent     bool         `json:"sent,omitempty"`
-	Within   netip.Prefix `json:"within,omitzero"`
-	Neighbor netip.Addr   `json:"neighbor,omitzero"`
-	Origin   rpki.ASN     `json:"origin,omitzero"`
-	Verdict  string       `json:"verdict,omitempty"`
-	ROV      string       `json:"rov,omitempty"`
-	ASPA     string       `json:"aspa,omitempty"`
-	Reason   string       `json:"reason,omitempty"`
-	// Refused asks only for the routes that did not cross the gate.
+	Sent   bool         `json:"sent,omitempty"`
+	Within netip.Prefix `json:"within,omitzero"`
+	// Neighbor is an address, or the description of one or more neighbours.
+	Neighbor string   `json:"neighbor,omitempty"`
+	Origin   rpki.ASN `json:"origin,omitzero"`
+	Verdict  string   `json:"verdict,omitempty"`
+	ROV      string   `json:"rov,omitempty"`
+	ASPA     string   `json:"aspa,omitempty"`
+	Reason   string   `json:"reason,omitempty"`
+	// Passed asks only for the routes that crossed the gate, and Refused for those that did not.
+	Passed  bool `json:"passed,omitempty"`
 	Refused bool `json:"refused,omitempty"`
 	// WouldRefuse asks only for those that cross because their session is observed.
 	WouldRefuse bool `json:"would_refuse,omitempty"`
-	Limit       int  `json:"limit,omitempty"`
+	// Offset skips so many of the routes that match.
+	Offset int `json:"offset,omitempty"`
+	Limit  int `json:"limit,omitempty"`
 }
 
-// RouteList is the first routes that match, by prefix and neighbour, and how many there are in all.
+// RouteList is one page of the routes that match, by prefix and neighbour, and how many there are in all.
 type RouteList struct {
 	Routes []Route `json:"routes"`
 	Total  int     `json:"total"`
@@ -44,6 +53,8 @@ type Route struct {
 	Origin  rpki.ASN   `json:"origin"`
 	ASPath  string     `json:"as_path"`
 	NextHop netip.Addr `json:"next_hop,omitzero"`
+	// Attributes, like ASPath and NextHop, are as the neighbour sent them, or as it was sent them.
+	Attributes *wire.PathAttributes `json:"attributes,omitempty"`
 	// Passed is set if the route crossed the gate. Reason is the code for why, or why not.
 	Passed bool   `json:"passed"`
 	Reason string `json:"reason,omitempty"`
@@ -80,6 +91,8 @@ type Explanation struct {
 	// Claims are those that the bridge knows to exactly this prefix.
 	Claims []bridge.Claim `json:"claims,omitempty"`
 	Notes  []string       `json:"notes"`
+	// MoreSpecifics are the longer prefixes that cover an address too, but have no route in use. The longest is first.
+	MoreSpecifics []Explanation `json:"more_specifics,omitempty"`
 }
 
 // ExplainedRoute is a received route with the evidence for its verdict.
@@ -88,6 +101,8 @@ type ExplainedRoute struct {
 	// Why is Reason in words.
 	Why  string `json:"why"`
 	Best bool   `json:"best"`
+	// Imported is the attributes with which an accepted route went on to the speaker or the router.
+	Imported *wire.PathAttributes `json:"imported,omitempty"`
 	// LocalPref is nil if the embedded speaker does not have the route.
 	LocalPref *uint32      `json:"local_pref,omitempty"`
 	VRPs      []rpki.Match `json:"vrps"`

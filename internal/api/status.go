@@ -99,6 +99,7 @@ const (
 	SessionOpening     SessionState = "opening"
 	SessionDialing     SessionState = "dialing"
 	SessionListening   SessionState = "listening"
+	SessionShutdown    SessionState = "shutdown" // by the operator
 	SessionHeldOff     SessionState = "held-off" // after it broke its prefix limit
 )
 
@@ -118,6 +119,12 @@ type NeighborStatus struct {
 	BGPState  gate.State `json:"bgp_state"`
 	Since     time.Time  `json:"since"`
 	LastError string     `json:"last_error,omitempty"`
+	// Shutdown and Drain are nil unless the operator has asked for them.
+	Shutdown *Maintenance `json:"shutdown,omitempty"`
+	Drain    *Maintenance `json:"drain,omitempty"`
+	// NotificationReceived and NotificationSent are the last in each direction, if any.
+	NotificationReceived *Notification `json:"notification_received,omitempty"`
+	NotificationSent     *Notification `json:"notification_sent,omitempty"`
 
 	Flaps            uint64 `json:"flaps"`
 	MalformedUpdates uint64 `json:"malformed_updates"`

@@ -33,14 +33,14 @@ func TestRoutesAreFilteredSortedAndLimited(t *testing.T) {
 		{api.RoutesRequest{}, "11.1.0.0/16@2 11.1.0.0/16@4 11.1.1.0/24@2 11.2.0.0/16@4 2001:db8:2::/48@2 of 5"},
 		{api.RoutesRequest{Limit: 3}, "11.1.0.0/16@2 11.1.0.0/16@4 11.1.1.0/24@2 of 5"},
 		{api.RoutesRequest{Within: prefix("11.1.9.9/16")}, "11.1.0.0/16@2 11.1.0.0/16@4 11.1.1.0/24@2 of 3"},
-		{api.RoutesRequest{Neighbor: s.addr(other.host)}, "11.1.0.0/16@4 11.2.0.0/16@4 of 2"},
+		{api.RoutesRequest{Neighbor: s.addr(other.host).String()}, "11.1.0.0/16@4 11.2.0.0/16@4 of 2"},
 		{api.RoutesRequest{Origin: 65020}, "11.2.0.0/16@4 of 1"},
 		{api.RoutesRequest{Verdict: "strong"}, "11.1.0.0/16@2 of 1"},
 		{api.RoutesRequest{ROV: "not-found"}, "11.2.0.0/16@4 2001:db8:2::/48@2 of 2"},
 		{api.RoutesRequest{Reason: "malformed"}, "11.2.0.0/16@4 of 1"},
 		{api.RoutesRequest{Reason: "rpki-invalid"}, "11.1.1.0/24@2 of 1"},
 		{api.RoutesRequest{Refused: true}, "11.1.1.0/24@2 of 1"},
-		{api.RoutesRequest{Sent: true, Neighbor: s.addr(up.host)}, "11.2.0.0/16@2 203.0.113.0/24@2 of 2"},
+		{api.RoutesRequest{Sent: true, Neighbor: s.addr(up.host).String()}, "11.2.0.0/16@2 203.0.113.0/24@2 of 2"},
 		{api.RoutesRequest{Within: prefix("172.16.0.0/12")}, "of 0"},
 	} {
 		var got string
@@ -74,7 +74,7 @@ func TestBadRequestsAreNamed(t *testing.T) {
 	equal(t, "explain", fmt.Sprint(err), "no prefix")
 	_, err = api.Release.Call(s.ctx, s.stateDir, api.PrefixRequest{})
 	equal(t, "release", fmt.Sprint(err), "no prefix")
-	_, err = api.Routes.Call(s.ctx, s.stateDir, api.RoutesRequest{Neighbor: addr("11.9.9.9")})
+	_, err = api.Routes.Call(s.ctx, s.stateDir, api.RoutesRequest{Neighbor: "11.9.9.9"})
 	equal(t, "routes", fmt.Sprint(err), "11.9.9.9 is not a neighbour")
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
+	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -135,6 +136,10 @@ func (b *bgpSide) filteredInSpeaker(x *api.Explanation, paths []speaker.Path) (f
 
 func (b *bgpSide) explainReceived(route rib.Route, paths []speaker.Path) api.ExplainedRoute {
 	r := api.ExplainedRoute{Route: b.describeRoute(route, policy.In), Why: route.Decision.Reason.Meaning(), VRPs: []rpki.Match{}}
+	if r.Passed {
+		imported := b.gate.Rewritten(policy.In, route)
+		r.Imported = wire.Decode(imported.NextHop(), imported.Attrs())
+	}
 	for _, p := range paths {
 		if p.Neighbor == r.Neighbor && p.PathID == r.PathID {
 			r.Best = p.Best

@@ -40,6 +40,7 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 		Address: n.Address, ASN: rpki.ASN(c.ASN), Description: c.Description, Role: rpki.Role(c.Role),
 		Observe: c.Observe, Router: c.Inside.Router.Addr(),
 		State: sessionStates[n.State], BGPState: n.State, Since: n.Since, LastError: n.LastError, Flaps: n.Flaps, MalformedUpdates: n.Malformed,
+		NotificationReceived: describeNotification(n.Notifications[policy.In]), NotificationSent: describeNotification(n.Notifications[policy.Out]),
 		Refused: map[string]int{}, Withheld: map[string]int{}, WouldRefuse: map[string]int{}, WouldWithhold: map[string]int{},
 		Verdicts: map[string]int{}, ROV: map[string]int{}, Attestations: map[string]int{}, ASPA: map[string]int{},
 	}

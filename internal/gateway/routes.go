@@ -1,71 +1,82 @@
 package gateway
 
 import (
-	"cmp"
-	"fmt"
+	"iter"
 	"net/netip"
-	"slices"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
+	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
-	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
 var everything = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("::/0")}
 
 func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+	if err := q.Check(); err != nil {
+		return api.RouteList{}, api.BadRequest(err)
+	}
+	neighbors := b.neighbors()
+	if q.Neighbor != "" {
+		var err error
+		if neighbors, err = b.neighborsNamed(q.Neighbor); err != nil {
+			return api.RouteList{}, err
+		}
+	}
 	direction := policy.In
-	ranges := everything
-	limit := api.MaxRoutes
 	if q.Sent {
 		direction = policy.Out
 	}
-	if q.Within.IsValid() {
-		ranges = []netip.Prefix{q.Within.Masked()}
-	}
+	limit := api.MaxRoutes
 	if q.Limit > 0 {
 		limit = min(limit, q.Limit)
 	}
-	neighbors := slices.DeleteFunc(slices.Clone(b.neighbors()), func(n config.Neighbor) bool {
-		return q.Neighbor.IsValid() && n.Address.Addr() != q.Neighbor
-	})
-	if q.Neighbor.IsValid() && len(neighbors) == 0 {
-		return api.RouteList{}, api.BadRequest(fmt.Errorf("%s is not a neighbour", q.Neighbor))
+	var tables []iter.Seq[rib.Route]
+	for _, n := range neighbors {
+		tables = append(tables, b.matching(q, n.Address.Addr(), direction))
 	}
 
 	list := api.RouteList{Routes: []api.Route{}}
-	var first []rib.Route
-	for _, n := range neighbors {
-		room := limit
-		for _, within := range ranges {
-			for route := range b.gate.Routes(n.Address.Addr(), direction, within) {
-				if !matches(q, b.summarize(route)) {
-					continue
-				}
-				list.Total++
-				if room > 0 {
-					first = append(first, route)
-					room--
-				}
-			}
+	room := api.MaxAttributeBytes
+	skip := q.Offset
+	list.Total = mergeRoutes(tables, func(route rib.Route) (more bool) {
+		if skip > 0 {
+			skip--
+			return true
 		}
-		slices.SortFunc(first, func(a, b rib.Route) int {
-			return cmp.Or(a.Prefix.Compare(b.Prefix), a.Session.Neighbor.Compare(b.Session.Neighbor), cmp.Compare(a.PathID, b.PathID))
-		})
-		first = first[:min(len(first), limit)]
-	}
-	for _, route := range first {
 		list.Routes = append(list.Routes, b.describeRoute(route, direction))
-	}
+		room -= len(route.Attrs())
+		return len(list.Routes) < limit && room > 0
+	})
 	return list, nil
 }
 
+// matching yields the routes of one table that q selects, in order.
+func (b *bgpSide) matching(q api.RoutesRequest, neighbor netip.Addr, d policy.Direction) iter.Seq[rib.Route] {
+	ranges := everything
+	if q.Within.IsValid() {
+		ranges = []netip.Prefix{q.Within.Masked()}
+	}
+	return func(yield func(rib.Route) bool) {
+		for _, within := range ranges {
+			for route := range b.gate.Routes(neighbor, d, within) {
+				if matches(q, b.summarize(route)) && !yield(route) {
+					return
+				}
+			}
+		}
+	}
+}
+
 func matches(q api.RoutesRequest, r api.Route) bool {
-	return (q.Origin == 0 || q.Origin == r.Origin) && (q.Verdict == "" || q.Verdict == r.Verdict) &&
-		(q.ROV == "" || q.ROV == r.ROV) && (q.Reason == "" || q.Reason == r.Reason || q.Reason == r.Attestation || q.Reason == r.WouldRefuse) &&
-		(q.ASPA == "" || q.ASPA == r.ASPA) && (!q.Refused || !r.Passed) && (!q.WouldRefuse || r.WouldRefuse != "")
+	is := func(want, got string) bool { return want == "" || want == got }
+	if r.Verdict != "" && r.ASPA == "" {
+		r.ASPA = policy.PathUnchecked.String()
+	}
+	return (q.Origin == 0 || q.Origin == r.Origin) && is(q.Verdict, r.Verdict) && is(q.ROV, r.ROV) && is(q.ASPA, r.ASPA) &&
+		(is(q.Reason, r.Reason) || is(q.Reason, r.Attestation) || is(q.Reason, r.WouldRefuse)) &&
+		(!q.Passed || r.Passed) && (!q.Refused || !r.Passed) && (!q.WouldRefuse || r.WouldRefuse != "")
 }
 
 // summarize is describeRoute without the costly parts, for matching a full table.
@@ -84,18 +95,25 @@ func (b *bgpSide) summarize(route rib.Route) api.Route {
 		}
 	}
 	if d.Accepted() && d.Attestation != "" {
-		r.Attestation = "signed"
+		r.Attestation = api.Signed
 	}
 	return r
 }
 
+// describeRoute gives a route as it is on the session with the neighbour. One that is withheld is as the router sent it.
 func (b *bgpSide) describeRoute(route rib.Route, d policy.Direction) api.Route {
 	r := b.summarize(route)
-	r.ASPath = route.Path().String()
-	r.NextHop = route.NextHop().Addr()
+	attrs := route.Attributes
+	hop := route.NextHop()
 	if d == policy.Out {
-		r.NextHop = route.ExportedNextHop().Addr()
+		hop = route.ExportedNextHop()
 	}
+	if d == policy.Out && r.Passed {
+		attrs = b.gate.Rewritten(d, route)
+	}
+	r.ASPath = attrs.Path().String()
+	r.NextHop = hop.Addr()
+	r.Attributes = wire.Decode(hop, attrs.Attrs())
 	return r
 }
 
