@@ -65,7 +65,7 @@ func (b *bgpSide) neighborNamed(name string) (config.Neighbor, error) {
 
 // showNeighbor serves api.ShowNeighbor.
 func (g *Gateway) showNeighbor(q api.NeighborRequest) (api.Neighbor, error) {
-	b := g.bgp
+	b := g.bgp.Load()
 	if b == nil {
 		return api.Neighbor{}, noSection("bgp")
 	}
