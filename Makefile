@@ -9,7 +9,7 @@ export RAPID_SEED ?= 1
 
 include $(wildcard tools/*/*.mk)
 
-.PHONY: build test lint fmt interop kills demo bench fuzz clean help
+.PHONY: build test lint fmt interop kills alerts demo bench fuzz clean help
 
 build: ## Build bin/isthmus and bin/isthmus-lab
 	CGO_ENABLED=0 go build -o bin/ $(COMMANDS)
@@ -32,6 +32,9 @@ interop: build $(addprefix bin/peers/,$(PEERS)) ## Test against BIRD, FRR, OpenB
 
 kills: build ## Kill a gateway 200 times under churn (needs root)
 	CGO_ENABLED=0 ISTHMUS_NO_SKIP=1 go test -tags interop -count=1 -v -timeout 1h -run TestKillKeeps ./internal/interop -kills 200
+
+alerts: ## Write the alert rules from the conditions in internal/health
+	CGO_ENABLED=0 go test ./internal/health -run TestTheRulesAreThoseOfTheConditions -update
 
 demo: build bin/peers/router ## Run a small network on loopback
 	bin/isthmus-lab demo

@@ -42,6 +42,7 @@ func printStatus(w io.Writer, s api.Status) {
 		summary = append(summary, fmt.Sprintf("observing %d of %d sessions", len(observed), len(s.Neighbors)))
 	}
 	fmt.Fprintf(w, "Gateway\t%s\n", strings.Join(summary, ", "))
+	fmt.Fprintf(w, "Health\t%s\n", strings.ToLower(string(s.Health())))
 	counts := s.RPKI.Counts
 	fmt.Fprintf(w, "RPKI\t%s: VRPs %d, router keys %d, ASPAs %d", s.RPKI.Phase, counts.VRPs(), counts.RouterKeys, counts.ASPAs)
 	if counts.UnusableKeys > 0 {
@@ -60,12 +61,7 @@ func printStatus(w io.Writer, s api.Status) {
 	if s.Bridge != nil {
 		printBridgeStatus(w, s.Bridge)
 	}
-	for _, alert := range s.Alerts {
-		fmt.Fprintf(w, "ALERT\t%s\n", safetext.Line(alert))
-	}
-	for _, wait := range s.WaitingFor {
-		fmt.Fprintf(w, "Waiting for\t%s\n", safetext.Line(wait))
-	}
+	printNotices(w, s.Notices)
 	for _, n := range observed {
 		printCounts(w, "Would refuse\tfrom "+n.Address.String(), n.WouldRefuse)
 		printCounts(w, "Would withhold\tfrom "+n.Address.String(), n.WouldWithhold)
@@ -77,6 +73,20 @@ func printStatus(w io.Writer, s api.Status) {
 	}
 	if s.Bridge != nil {
 		printRemotes(w, s.Bridge.Remotes)
+	}
+}
+
+// printNotices gives the next step once for each run of notices that share it.
+func printNotices(w io.Writer, notices []api.Notice) {
+	for i, n := range notices {
+		label := "ALERT"
+		if n.Waiting {
+			label = "Waiting for"
+		}
+		fmt.Fprintf(w, "%s\t%s\n", label, safetext.Line(n.Text))
+		if i+1 == len(notices) || notices[i+1].Next != n.Next {
+			fmt.Fprintf(w, "\t  %s\n", safetext.Line(n.Next))
+		}
 	}
 }
 

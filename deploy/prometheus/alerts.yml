@@ -1,4 +1,5 @@
-# Alerts for Isthmus. Each has an entry in the manual's reference/runbook.md, and a case in alerts_test.yml.
+# Alerts for Isthmus, made by "make alerts" from the conditions in internal/health. The gateway itself decides whether
+# a condition holds, so its status page and "isthmus status" show each alert too, with the details.
 groups:
   - name: isthmus-gateway
     rules:
@@ -7,343 +8,392 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: "The gateway does not answer."
+          summary: 'The gateway does not answer.'
+          description: 'See "systemctl status isthmus", and run "isthmus check".'
           runbook: runbook.md#isthmusdown
 
       - alert: IsthmusRestarting
-        expr: changes(isthmus_start_timestamp_seconds[30m]) >= 3
+        expr: sum without (condition, severity) (isthmus_notices{condition="Restarting"})
         labels: { severity: critical }
         annotations:
-          summary: "The gateway has started {{ $value }} times in 30 minutes."
+          summary: 'The gateway has started {{ $value }} times in 30 minutes.'
+          description: 'Read the log before each start, and keep the stack trace of a panic.'
           runbook: runbook.md#isthmusrestarting
 
       - alert: IsthmusReloadFailed
-        expr: isthmus_reload_failed == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="ReloadFailed"})
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "The last reload was refused, so the config in use is not the one on disk."
+          summary: 'The last reload was refused, so the config in use is not the one on disk.'
+          description: 'Mend the file until "isthmus check" takes it, and reload.'
           runbook: runbook.md#isthmusreloadfailed
 
       - alert: IsthmusStateNotStored
-        expr: increase(isthmus_state_write_errors_total[10m]) > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="StateNotStored"})
         labels: { severity: critical }
         annotations:
-          summary: "The state database cannot be written."
+          summary: 'The state database cannot be written.'
+          description: 'Free some space under state_dir. Do not restart first.'
           runbook: runbook.md#isthmusstatenotstored
 
       - alert: IsthmusStalled
-        expr: isthmus_bgp_stalled == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="Stalled"})
         labels: { severity: critical }
         annotations:
-          summary: "A BGP session makes no progress, and its keepalives have stopped."
+          summary: 'A BGP session makes no progress, and its keepalives have stopped.'
+          description: 'Check the disk under state_dir. Unless systemd''s watchdog restarts the gateway, send it SIGQUIT and start it again.'
           runbook: runbook.md#isthmusstalled
 
       - alert: IsthmusLogDropped
-        expr: increase(isthmus_log_lines_dropped_total[10m]) > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="LogDropped"})
         labels: { severity: warning }
         annotations:
-          summary: "Log lines were dropped, as their reader fell behind."
+          summary: 'Log lines were dropped, as their reader fell behind.'
+          description: 'Restart whatever reads standard error, or turn log.level = "debug" off.'
           runbook: runbook.md#isthmuslogdropped
 
-      # The rules that are named here already tell of an alert in the status.
       - alert: IsthmusNeedsAttention
-        expr: |
-          isthmus_status_alerts > 0 unless on (job, instance)
-          ALERTS{alertname=~"Isthmus(ReloadFailed|StateNotStored|Stalled|LogDropped|SourceFrozen|VRPsHalved|NoASPAs|FailingOpen|RoutesWaiting|FirstASFailing|AggregateWithheld|ProviderNotInASPA|OwnPrefix.*|SCIONNotReady|(CA)?CertificateExpiring|(Remote)?TRCExpiring|TRCConflict|BindingExpiring|SIGFailing|SiSPI.*|TrustAnchorFailing)"}
+        expr: sum without (condition, severity) (isthmus_notices{condition="NeedsAttention"})
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "The gateway's status has alerts that no other rule tells of: {{ $value }}."
+          summary: 'The gateway''s status has alerts that no other rule tells of: {{ $value }}.'
+          description: 'Look the cause up under IsthmusNeedsAttention in the runbook.'
           runbook: runbook.md#isthmusneedsattention
 
   - name: isthmus-rpki
     rules:
       - alert: IsthmusSourceDown
-        expr: isthmus_rpki_source_up == 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="SourceDown"})
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "The RPKI source {{ $labels.source }} is down."
+          summary: 'The RPKI source {{ $labels.source }} is down.'
+          description: 'Check the validator, and the way to it, before the source''s last data expires.'
           runbook: runbook.md#isthmussourcedown
 
-      # The global RPKI changes every few minutes, so a source that does not has lost its validator.
-      # An export with no expiry is kept by hand.
       - alert: IsthmusSourceFrozen
-        expr: |
-          changes(isthmus_rpki_source_serial[2h]) == 0
-            and isthmus_rpki_source_serial offset 2h
-            and isthmus_rpki_source_up == 1
-          or time() - isthmus_rpki_source_last_sync_timestamp_seconds{kind="file"} > 7200
-            and isthmus_rpki_source_expiry_timestamp_seconds
-          or isthmus_rpki_source_stale == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="SourceFrozen"})
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "The data of {{ $labels.source }} is no longer renewed."
+          summary: 'The data of {{ $labels.source }} is no longer renewed.'
+          description: 'See whether its validator has stopped.'
           runbook: runbook.md#isthmussourcefrozen
 
       - alert: IsthmusVRPsDropped
-        expr: |
-          isthmus_rpki_source_vrps{kind!="slurm"} < 0.95 * max_over_time(isthmus_rpki_source_vrps[1h])
-          and isthmus_rpki_source_up == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="VRPsDropped"})
         for: 2m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.source }} has lost over 5% of its VRPs within an hour, and has {{ $value }}."
+          summary: '{{ $labels.source }} has lost over 5% of its VRPs within an hour: {{ $value }}.'
+          description: 'Read the validator''s log, and see "isthmus routes --verdict rejected".'
           runbook: runbook.md#isthmusvrpsdropped
 
       - alert: IsthmusVRPsHalved
-        expr: isthmus_rpki_vrps_halved == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="VRPsHalved"})
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: "Half or more of the VRPs have gone within a day."
+          summary: 'Half or more of the VRPs have gone within a day.'
+          description: 'Look for lost trust anchors, an expired source or too wide a SLURM filter.'
           runbook: runbook.md#isthmusvrpshalved
 
       - alert: IsthmusNoASPAs
-        expr: isthmus_rpki_aspas_missing == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="NoASPAs"})
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "A neighbour has a role, but no RPKI source carries ASPAs."
+          summary: 'A neighbour has a role, but no RPKI source carries ASPAs.'
+          description: 'Add a source that does, or set bgp.drop_aspa_invalid = false.'
           runbook: runbook.md#isthmusnoaspas
 
       - alert: IsthmusFailingOpen
-        expr: isthmus_rpki_failing_open == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="FailingOpen"})
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "There is no RPKI data, and routes pass unchecked."
+          summary: 'There is no RPKI data, and routes pass unchecked.'
+          description: 'Bring any RPKI source back. No restart is needed.'
           runbook: runbook.md#isthmusfailingopen
 
-      # The other two ways of not being ready have alerts of their own.
       - alert: IsthmusRoutesWaiting
-        expr: isthmus_ready == 0 unless isthmus_rpki_failing_open == 1 unless isthmus_scion_ready == 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="RoutesWaiting"})
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "There is no RPKI data, and new routes wait for it."
+          summary: 'There is no RPKI data, and new routes wait for it.'
+          description: 'Bring any RPKI source up. No restart is needed.'
           runbook: runbook.md#isthmusrouteswaiting
 
   - name: isthmus-bgp
     rules:
       - alert: IsthmusSessionDown
-        expr: isthmus_bgp_session_up == 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="SessionDown"})
         for: 3m
         labels: { severity: critical }
         annotations:
-          summary: "The session with {{ $labels.neighbor }} is down."
+          summary: 'The session with {{ $labels.neighbor }} is down.'
+          description: 'Check the link, and the neighbour''s end of the session. In line, your router must be up too.'
           runbook: runbook.md#isthmussessiondown
 
       - alert: IsthmusSessionFlapping
-        expr: increase(isthmus_bgp_session_flaps_total[30m]) > 3
+        expr: sum without (condition, severity) (isthmus_notices{condition="SessionFlapping"})
         labels: { severity: warning }
         annotations:
-          summary: "The session with {{ $labels.neighbor }} keeps being lost."
+          summary: 'The session with {{ $labels.neighbor }} keeps being lost.'
+          description: 'Each "session lost" line in the log says which side ended it, and why.'
           runbook: runbook.md#isthmussessionflapping
 
       - alert: IsthmusFirstASFailing
-        expr: isthmus_bgp_first_as_failing == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="FirstASFailing"})
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: "Most paths from {{ $labels.neighbor }} do not begin with its AS. Is it a route server?"
+          summary: 'Most paths from {{ $labels.neighbor }} do not begin with its AS. Is it a route server?'
+          description: 'If it is a route server, set role = "route-server". If it leaves its AS out for another good reason, set enforce_first_as = false.'
           runbook: runbook.md#isthmusfirstasfailing
 
       - alert: IsthmusAggregateWithheld
-        expr: isthmus_bgp_withheld_routes{reason="aggregate-as-set"} > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="AggregateWithheld"})
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "Own aggregates that are withheld from {{ $labels.neighbor }} for their AS_SET: {{ $value }}."
+          summary: 'Own aggregates that are withheld from {{ $labels.neighbor }} for their AS_SET: {{ $value }}.'
+          description: 'Have the router aggregate without an AS_SET, or set allow_as_set = true.'
           runbook: runbook.md#isthmusaggregatewithheld
 
       - alert: IsthmusProviderNotInASPA
-        expr: isthmus_aspa_provider_missing == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="ProviderNotInASPA"})
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "Our ASPA does not list the provider at {{ $labels.neighbor }}."
+          summary: 'Our ASPA does not list the provider at {{ $labels.neighbor }}.'
+          description: 'Add its AS to your ASPA, or correct its role.'
           runbook: runbook.md#isthmusprovidernotinaspa
 
       - alert: IsthmusOwnPrefixHeld
-        expr: isthmus_oa_held_routes > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="OwnPrefixHeld"})
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "Own prefixes that RPKI does not allow are not announced: {{ $value }}."
+          summary: 'Own prefixes that RPKI does not allow are not announced: {{ $value }}.'
+          description: 'See "isthmus oa held", and mend the ROA or the route.'
           runbook: runbook.md#isthmusownprefixheld
 
       - alert: IsthmusOwnPrefixInvalid
-        expr: isthmus_oa_invalid_announced_routes > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="OwnPrefixInvalid"})
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: "Own prefixes that fail pre-validation are announced: {{ $value }}."
+          summary: 'Own prefixes that fail pre-validation are announced: {{ $value }}.'
+          description: 'See "isthmus oa held", and mend the ROA or the route.'
           runbook: runbook.md#isthmusownprefixinvalid
 
       - alert: IsthmusNotSigning
-        expr: isthmus_oa_status{status="enabling"} == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="NotSigning"})
         for: 30m
         labels: { severity: warning }
         annotations:
-          summary: "Attestation is turned on, but own routes are not signed."
+          summary: 'Attestation is turned on, but own routes are not signed.'
+          description: 'See whether your router certificate is published, and has not expired.'
           runbook: runbook.md#isthmusnotsigning
 
       - alert: IsthmusAttestationFailures
-        expr: isthmus_oa_attestations{result=~"malformed|unknown-key|bad-signature|stale|future"} > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="AttestationFailures"})
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "Routes from {{ $labels.neighbor }} whose attestation is {{ $labels.result }}: {{ $value }}."
+          summary: 'Routes from {{ $labels.neighbor }} whose attestation is {{ $labels.result }}: {{ $value }}.'
+          description: '"isthmus explain PREFIX" shows the attestation. Check the clock, and that your cache serves router keys; then tell the origin.'
           runbook: runbook.md#isthmusattestationfailures
 
       - alert: IsthmusGraceInUse
-        expr: isthmus_oa_routes{verdict="grace"} > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="GraceInUse"})
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "Invalid routes from {{ $labels.neighbor }} are accepted under grace: {{ $value }}."
+          summary: 'Invalid routes from {{ $labels.neighbor }} are accepted under grace: {{ $value }}.'
+          description: 'If your RPKI data is fresh, tell the origin that its ROA is wrong.'
           runbook: runbook.md#isthmusgraceinuse
 
   - name: isthmus-scion
     rules:
       - alert: IsthmusSCIONNotReady
-        expr: isthmus_scion_ready == 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="SCIONNotReady"})
         for: 3m
         labels: { severity: critical }
         annotations:
-          summary: "The SCION control service has stopped, cannot sign, or has no up segment."
+          summary: 'The SCION control service has stopped, cannot sign, or has no up segment.'
+          description: 'For an up segment, check the links to your parents. For a certificate, put a new chain and key in crypto/as. A service that has stopped needs a restart.'
           runbook: runbook.md#isthmusscionnotready
 
-      # A link on which no beacon has ever come has no timestamp.
       - alert: IsthmusNoBeacons
-        expr: |
-          isthmus_scion_link_info{link_to=~"parent|core"}
-          unless time() - isthmus_scion_beacon_received_timestamp_seconds < 180
+        expr: sum without (condition, severity) (isthmus_notices{condition="NoBeacons"})
         for: 3m
         labels: { severity: warning }
         annotations:
-          summary: "No beacon comes in on interface {{ $labels.interface }}."
+          summary: 'No beacon comes in on interface {{ $labels.interface }}.'
+          description: 'Look in the log for refused beacons. Otherwise check the border router''s link, then ask the neighbour.'
           runbook: runbook.md#isthmusnobeacons
 
       - alert: IsthmusSiblingDown
-        expr: isthmus_scion_sibling_up == 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="SiblingDown"})
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "The other instance {{ $labels.id }} does not answer."
+          summary: 'The other instance {{ $labels.id }} does not answer.'
+          description: 'Start it, or take it out of topology.json and reload.'
           runbook: runbook.md#isthmussiblingdown
 
       - alert: IsthmusCertificateExpiring
-        expr: isthmus_scion_certificate_overdue == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="CertificateExpiring"})
         for: 10m
         labels: { severity: critical }
         annotations:
-          summary: "The AS certificate is past half of its life, and is not being renewed."
+          summary: 'The AS certificate is near its end, and is not being renewed.'
+          description: 'Mend the path to the CA, or put a new chain and key in crypto/as.'
           runbook: runbook.md#isthmuscertificateexpiring
 
       - alert: IsthmusCACertificateExpiring
-        expr: isthmus_scion_ca_certificate_overdue == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="CACertificateExpiring"})
         for: 10m
         labels: { severity: critical }
         annotations:
-          summary: "The CA certificate is due for renewal, and is not being renewed."
+          summary: 'The CA certificate is due for renewal, and is not being renewed.'
+          description: 'Make a new one with the root key and "isthmus cert create", and put it in crypto/ca.'
           runbook: runbook.md#isthmuscacertificateexpiring
 
       - alert: IsthmusTRCConflict
-        expr: isthmus_scion_trc_conflicts > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="TRCConflict"})
         labels: { severity: critical }
         annotations:
-          summary: "Two different TRCs have one ID."
+          summary: 'Two different TRCs have one ID.'
+          description: 'Give the digests to the ISD''s voters: they signed twice, or their keys are stolen.'
           runbook: runbook.md#isthmustrcconflict
 
       - alert: IsthmusRemoteTRCExpiring
-        expr: isthmus_scion_remote_trc_expiry_timestamp_seconds - time() < 30 * 86400
+        expr: sum without (condition, severity) (isthmus_notices{condition="RemoteTRCExpiring"})
         labels: { severity: warning }
         annotations:
-          summary: "The TRC of ISD {{ $labels.isd }} ends within 30 days, and has no successor."
+          summary: 'The TRC of ISD {{ $labels.isd }} ends within 30 days, and has no successor.'
+          description: 'Ask that ISD''s core ASes for the update.'
           runbook: runbook.md#isthmusremotetrcexpiring
 
       - alert: IsthmusTRCExpiring
-        expr: isthmus_scion_trc_expiry_timestamp_seconds - time() < 30 * 86400
+        expr: sum without (condition, severity) (isthmus_notices{condition="TRCExpiring"})
         labels: { severity: warning }
         annotations:
-          summary: "The TRC of our ISD ends within 30 days, and has no successor."
+          summary: 'The TRC of our ISD ends within 30 days, and has no successor.'
+          description: 'Ask the core ASes for the update. It comes with their beacons, or you may put it in certs/.'
           runbook: runbook.md#isthmustrcexpiring
+
+      - alert: IsthmusRootRetiring
+        expr: sum without (condition, severity) (isthmus_notices{condition="RootRetiring"})
+        labels: { severity: warning }
+        annotations:
+          summary: 'A TRC will retire the root of our AS certificate, without a grace period.'
+          description: 'Put a chain under the new root in crypto/as before then.'
+          runbook: runbook.md#isthmusrootretiring
 
   - name: isthmus-bridge
     rules:
       - alert: IsthmusClaimRefused
-        expr: isthmus_bridge_claims_refused > 0
+        expr: sum without (condition, severity) (isthmus_notices{condition="ClaimRefused"})
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "Claims of SCION remotes that are refused as {{ $labels.reason }}: {{ $value }}."
+          summary: 'Claims of SCION remotes that are refused as {{ $labels.reason }}: {{ $value }}.'
+          description: 'See "isthmus bridge prefixes --refused". If the prefix crossed before, a ROA or a binding has ended; if it is somebody else''s, tell the remote.'
           runbook: runbook.md#isthmusclaimrefused
 
+      - alert: IsthmusOwnClaimWithheld
+        expr: sum without (condition, severity) (isthmus_notices{condition="OwnClaimWithheld"})
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: 'Own prefixes that are withheld from SCION: {{ $value }}.'
+          description: '"isthmus bridge prefixes --refused" says why. Mend the ROA or the binding, or stop advertising the prefix.'
+          runbook: runbook.md#isthmusownclaimwithheld
+
       - alert: IsthmusRemoteDown
-        expr: isthmus_bridge_remote_up == 0 unless isthmus_bridge_remote_drained == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="RemoteDown"})
         for: 3m
         labels: { severity: warning }
         annotations:
-          summary: "The remote {{ $labels.isd_as }} is out of use."
+          summary: 'The remote {{ $labels.isd_as }} is out of use.'
+          description: 'See "isthmus scion paths ISD-AS", then ask the remote''s operator. For planned work, use "isthmus bridge drain ISD-AS".'
           runbook: runbook.md#isthmusremotedown
 
       - alert: IsthmusSIGFailing
-        expr: isthmus_bridge_sig_up == 0 or isthmus_bridge_sig_policy_failed == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="SIGFailing"})
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: "The local SIG does not answer, or does not take its policy."
+          summary: 'The local SIG does not answer, or does not take its policy.'
+          description: 'Check the SIG, and that the gateway may write its files and signal it.'
           runbook: runbook.md#isthmussigfailing
 
-      # Some drift follows each change, while the SIG catches up.
       - alert: IsthmusBridgeDrift
-        expr: isthmus_bridge_drift > 0
-        for: 5m
+        expr: sum without (condition, severity) (isthmus_notices{condition="BridgeDrift"})
+        for: 4m
         labels: { severity: warning }
         annotations:
-          summary: "The bridge and what it controls disagree: {{ $labels.kind }}."
+          summary: 'The bridge and what it controls disagree: {{ $labels.kind }}.'
+          description: 'Check that the SIG reads the files in [bridge.sig], and that nothing else configures it.'
           runbook: runbook.md#isthmusbridgedrift
 
       - alert: IsthmusBridgeRepairing
-        expr: increase(isthmus_bridge_repairs_total[1h]) > 3
+        expr: sum without (condition, severity) (isthmus_notices{condition="BridgeRepairing"})
         labels: { severity: warning }
         annotations:
-          summary: "The bridge keeps having to repair its routes or the SIG's policy."
+          summary: 'The bridge keeps having to repair its routes or the SIG''s policy.'
+          description: 'Find what else rewrites the SIG''s policy files, and leave them to the gateway.'
           runbook: runbook.md#isthmusbridgerepairing
 
       - alert: IsthmusBindingExpiring
-        expr: isthmus_bridge_binding_expiry_timestamp_seconds - time() < 14 * 86400
+        expr: sum without (condition, severity) (isthmus_notices{condition="BindingExpiring"})
         labels: { severity: warning }
         annotations:
-          summary: "The binding of {{ $labels.isd_as }} to {{ $labels.asn }} ends within 14 days."
+          summary: 'The binding of {{ $labels.isd_as }} to {{ $labels.asn }} ends within 14 days.'
+          description: 'Replace it with "isthmus bridge bind", or tell the remote whose it is.'
           runbook: runbook.md#isthmusbindingexpiring
 
   - name: isthmus-sispi
     rules:
       - alert: IsthmusSiSPIExpiring
-        expr: isthmus_sispi_own_problem{reason="own-sispi-expiring"} == 1
+        expr: sum without (condition, severity) (isthmus_notices{condition="SiSPIExpiring"})
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: "Our SiSPI object is near its end."
+          summary: 'Our SiSPI object is near its end.'
+          description: 'Make a new one with "isthmus sispi issue", and publish it.'
           runbook: runbook.md#isthmussispiexpiring
 
       - alert: IsthmusSiSPIMissing
-        expr: isthmus_sispi_own_problem{reason="own-sispi-missing"} == 1
-        for: 1h
+        expr: sum without (condition, severity) (isthmus_notices{condition="SiSPIMissing"})
+        for: 60m
         labels: { severity: warning }
         annotations:
-          summary: "Our AS has no valid SiSPI object."
+          summary: 'Our AS has no valid SiSPI object.'
+          description: '"isthmus sispi verify" says why an object is refused. If you publish none, set sispi.expect_own = false.'
           runbook: runbook.md#isthmussispimissing
 
       - alert: IsthmusTrustAnchorFailing
-        expr: isthmus_repository_failed_trust_anchors > 0
-        for: 1h
+        expr: sum without (condition, severity) (isthmus_notices{condition="TrustAnchorFailing"})
+        for: 60m
         labels: { severity: warning }
         annotations:
-          summary: "RPKI trust anchors under which no SiSPI object can be found: {{ $value }}."
+          summary: 'RPKI trust anchors under which no SiSPI object can be found: {{ $value }}.'
+          description: 'The log says why the repository cannot be fetched or validated.'
           runbook: runbook.md#isthmustrustanchorfailing
+
+      - alert: IsthmusSAVNETPeersStale
+        expr: sum without (condition, severity) (isthmus_notices{condition="SAVNETPeersStale"})
+        for: 60m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The SAVNET candidates are not kept up to date.'
+          description: 'A first validation takes some minutes. Otherwise check the disk, and what the unit lets the gateway write.'
+          runbook: runbook.md#isthmussavnetpeersstale

@@ -42,3 +42,12 @@ type DrainRequest struct {
 	IA   addr.IA `json:"isd_as"`
 	Undo bool    `json:"undo,omitempty"`
 }
+
+// DriftByKind counts the differences under the names that metrics and notices give them.
+func DriftByKind(d bridge.Drift) map[string]int {
+	drift := map[string]int{"missing-route": d.Missing, "extra-route": d.Extra, "stray-sig-route": d.Stray, "sig-policy": 0}
+	if d.Policy {
+		drift["sig-policy"] = 1
+	}
+	return drift
+}

@@ -20,6 +20,8 @@ var (
 type SCIONStatus struct {
 	// Lacks is empty while the service runs, can sign and, outside the core, has an up segment.
 	Lacks string `json:"lacks,omitempty"`
+	// Failure says why the service has stopped.
+	Failure string `json:"failure,omitempty"`
 	control.Status
 }
 

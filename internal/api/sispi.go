@@ -21,6 +21,8 @@ type SiSPIStatus struct {
 	// Own is nil while the local AS has no valid object. OwnProblem is a warning's reason code.
 	Own        *sispi.Entry `json:"own,omitempty"`
 	OwnProblem string       `json:"own_problem,omitempty"`
+	// OwnWarning is OwnProblem in words.
+	OwnWarning string `json:"-"`
 	// Peers is how many candidates the last ranking had.
 	Peers int `json:"peers"`
 	// PeersFileError says why the file of candidates is out of date.

@@ -16,9 +16,12 @@ type Status struct {
 	ASN      rpki.ASN   `json:"asn,omitzero"`
 	RouterID netip.Addr `json:"router_id,omitzero"`
 	Started  time.Time  `json:"started"`
+	// Starts has the times of the last few starts, this one last.
+	Starts []time.Time `json:"-"`
 	// Ready is set while routes are judged against real data and the SCION side, if any, is ready.
 	Ready bool `json:"ready"`
-	// WaitingFor names all that the gateway lacks; Alerts, all that needs an operator.
+	// Notices is all that is wrong. WaitingFor has the texts of those that may pass by themselves, and Alerts the rest.
+	Notices    []Notice `json:"notices"`
 	WaitingFor []string `json:"waiting_for"`
 	Alerts     []string `json:"alerts"`
 	// Observe is set if every session is observed.
@@ -41,6 +44,8 @@ type Status struct {
 	Stalled          bool   `json:"stalled"`
 	LogLinesDropped  uint64 `json:"log_lines_dropped"`
 	StateWriteErrors uint64 `json:"state_write_errors"`
+	// StateFailing is set while the state database cannot be written.
+	StateFailing bool `json:"state_failing"`
 	// ReloadError says why the last reload changed nothing.
 	ReloadError string `json:"reload_error,omitempty"`
 }
@@ -63,6 +68,8 @@ func (p Phase) Ready() bool { return p == PhaseValidating || p == PhaseUnused }
 // RPKIStatus is the state of the RPKI data.
 type RPKIStatus struct {
 	Phase Phase `json:"phase"`
+	// FailsOpenAt is when the wait for the first data will end, unless routes are held.
+	FailsOpenAt time.Time `json:"fails_open_at,omitzero"`
 	feed.Status
 }
 

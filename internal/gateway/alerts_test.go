@@ -2,6 +2,7 @@ package gateway_test
 
 import (
 	"net/netip"
+	"slices"
 	"testing"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -10,7 +11,10 @@ import (
 
 func (s *site) expectAlert(parts ...string) {
 	s.Helper()
-	s.expectStatus(func(st api.Status) bool { return len(st.Alerts) == 1 && hasLine(st.Alerts, parts...) })
+	s.expectStatus(func(st api.Status) bool {
+		alerts := slices.DeleteFunc(st.Notices, func(n api.Notice) bool { return n.Waiting })
+		return len(alerts) == 1 && hasLine([]string{alerts[0].Text + alerts[0].Next}, parts...)
+	})
 }
 
 func (s *site) expectNoAlert() {

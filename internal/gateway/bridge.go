@@ -92,10 +92,4 @@ func (b *bridgeSide) prepare(c *bridge.Config, local addr.IA) (step, error) {
 func (b *bridgeSide) addStatus(to *api.Status) {
 	s := b.Status()
 	to.Bridge = &s
-	to.Alerts = append(to.Alerts, s.Alerts...)
-	for _, r := range s.Remotes {
-		if r.Answered.IsZero() || r.Error != "" {
-			to.WaitingFor = append(to.WaitingFor, withCause(fmt.Sprint("the prefixes of ", r.IA), r.Error))
-		}
-	}
 }

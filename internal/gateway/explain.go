@@ -26,7 +26,7 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 	}
 	data := g.data.Load()
 	x.VRPs = slices.AppendSeq([]rpki.VRP{}, data.table.Covering(x.Prefix))
-	if alert := phaseAlerts[data.phase]; alert != "" {
+	if alert := data.phase.Loss(); alert != "" {
 		x.Notes = append(x.Notes, alert)
 	} else if data.phase == api.PhaseStarting {
 		x.Notes = append(x.Notes, "there is no RPKI data yet, so routes wait")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
+	"github.com/isthmus-gw/isthmus/internal/health"
 	"github.com/isthmus-gw/isthmus/internal/state"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
@@ -27,6 +28,8 @@ type Gateway struct {
 	db      *state.DB
 	feed    *feed.Feed
 	servers *servers
+	health  health.Monitor
+	starts  []time.Time
 	// Each side is nil while the config lacks its section. A reload may change that at any time, so load it once.
 	bgp    atomic.Pointer[bgpSide]
 	scion  atomic.Pointer[scionSide]

@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -87,20 +86,4 @@ func (b *bgpSide) wouldRefuse(o policy.Outcome) policy.Reason {
 		return policy.ASPAInvalid
 	}
 	return policy.NoReason
-}
-
-func neighborAlerts(local rpki.ASN, n api.NeighborStatus) (alerts []string) {
-	if n.FailsFirstAS() {
-		alerts = append(alerts, fmt.Sprintf("most paths from %s do not begin with %s (first-as); "+
-			"if it is a route server, set role = \"route-server\", or else enforce_first_as = false", n.Address, n.ASN))
-	}
-	if count := n.Withheld[policy.AggregateASSet.String()]; count > 0 {
-		alerts = append(alerts, fmt.Sprintf("own aggregates withheld from %s for their AS_SET (aggregate-as-set): %d; "+
-			"have the router aggregate without one, or set allow_as_set = true", n.Address, count))
-	}
-	if n.MissingFromASPA {
-		alerts = append(alerts, fmt.Sprintf("the ASPA of %s lacks its provider %s (%s), so others drop our routes through it; "+
-			"add it to the ASPA, or correct its role", local, n.ASN, n.Address))
-	}
-	return alerts
 }

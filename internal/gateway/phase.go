@@ -62,14 +62,9 @@ func (g *Gateway) enter(table *rpki.Table) {
 	if g.data.Swap(data).phase == data.phase {
 		return
 	}
-	if alert := phaseAlerts[data.phase]; alert != "" {
+	if alert := data.phase.Loss(); alert != "" {
 		g.log.Error(alert, "reason", "no-rpki-data")
 	} else if table != nil {
 		g.log.Info("validating routes", "vrps", table.Counts().VRPs(), "router_keys", table.Counts().RouterKeys)
 	}
-}
-
-var phaseAlerts = map[api.Phase]string{
-	api.PhaseFailingOpen: "failing open: without RPKI data every route passes as NotFound, and nothing is signed",
-	api.PhaseHolding:     "holding: without RPKI data no new route passes in either direction",
 }

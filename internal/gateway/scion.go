@@ -13,7 +13,6 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/state"
 	"github.com/isthmus-gw/isthmus/scion/control"
-	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
 // scionSide is the SCION control service. Once it has started, no fault of its own ends the gateway.
@@ -130,24 +129,11 @@ func (s *scionSide) addStatus(to *api.Status) {
 	status := &api.SCIONStatus{Status: s.service().Status()}
 	if failure := s.failure.Load(); failure != nil {
 		status.Lacks = "a running control service"
-		to.Alerts = append(to.Alerts, fmt.Sprintf("the SCION control service has stopped and needs a restart: %v", *failure))
+		status.Failure = (*failure).Error()
 	} else if status.Certificate.Until.IsZero() {
 		status.Lacks = "an AS certificate that verifies"
-	}
-	to.Alerts = append(to.Alerts, status.Alerts...)
-	if status.Lacks == "" && !status.Core && status.UpSegments == 0 {
+	} else if !status.Core && status.UpSegments == 0 {
 		status.Lacks = "an up segment"
-		to.WaitingFor = append(to.WaitingFor, "an up segment to a SCION core AS")
-	}
-	for _, l := range status.Links {
-		if (l.LinkTo == topology.Parent || l.LinkTo == topology.Core) && l.LastReceived.IsZero() {
-			to.WaitingFor = append(to.WaitingFor, fmt.Sprintf("a beacon from %s on interface %d", l.Neighbor, l.ID))
-		}
-	}
-	for _, sibling := range status.Siblings {
-		if sibling.Problem != "" {
-			to.WaitingFor = append(to.WaitingFor, fmt.Sprintf("the control service %s at %s: %s", sibling.ID, sibling.Address, sibling.Problem))
-		}
 	}
 	to.SCION = status
 	to.Ready = to.Ready && status.Lacks == ""

@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -154,21 +153,6 @@ func (s *sispiSide) own(now time.Time) (entry *sispi.Entry, reason, problem stri
 
 func (s *sispiSide) addStatus(to *api.Status) {
 	status := &api.SiSPIStatus{Status: s.Status(), Peers: int(s.peers.Load()), PeersFileError: *s.fileError.Load()}
-	var problem string
-	if status.Own, status.OwnProblem, problem = s.own(time.Now()); problem != "" {
-		to.Alerts = append(to.Alerts, problem)
-	}
-	if status.Runs == 0 {
-		to.WaitingFor = append(to.WaitingFor, "the first validation of the RPKI repositories, for SiSPI objects")
-	}
-	if status.Error != "" {
-		to.Alerts = append(to.Alerts, "SiSPI objects are not being validated: "+status.Error)
-	}
-	if len(status.FailedTALs) > 0 {
-		to.Alerts = append(to.Alerts, "no SiSPI object can be found under these trust anchors: "+strings.Join(status.FailedTALs, ", "))
-	}
-	if status.PeersFileError != "" {
-		to.Alerts = append(to.Alerts, "the SAVNET candidates cannot be written: "+status.PeersFileError)
-	}
+	status.Own, status.OwnProblem, status.OwnWarning = s.own(time.Now())
 	to.SiSPI = status
 }

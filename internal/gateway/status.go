@@ -2,21 +2,20 @@ package gateway
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"time"
 
-	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
 )
 
 // Status returns the gateway's state.
 func (g *Gateway) Status() api.Status {
+	now := g.now()
 	data := g.data.Load()
 	phase := data.phase
 	s := api.Status{
-		ASN: g.config.Load().ASN, RouterID: g.config.Load().RouterID, Started: g.started,
+		ASN: g.config.Load().ASN, RouterID: g.config.Load().RouterID, Started: g.started, Starts: g.starts,
 		Ready:     phase.Ready(),
 		RPKI:      api.RPKIStatus{Phase: phase, Status: g.feed.Status()},
 		Neighbors: []api.NeighborStatus{}, ReloadError: *g.reloadError.Load(),
@@ -28,10 +27,12 @@ func (g *Gateway) Status() api.Status {
 		s.DropASPAInvalid = c.DropASPAInvalid
 		s.OA = b.oaStatus()
 		s.StateWriteErrors = b.validator.Store.Errors()
+		s.StateFailing = b.validator.Store.Failing()
 		s.Neighbors = b.neighborStatuses(data.table.Providers(s.ASN))
 	}
-	s.WaitingFor = g.waitingFor(s)
-	s.Alerts = g.alerts(s)
+	if phase == api.PhaseStarting && !g.config.RPKI.Hold {
+		s.RPKI.FailsOpenAt = now.Add(g.config.RPKI.StartupWait - time.Since(g.started))
+	}
 	if side := g.sispi.Load(); side != nil {
 		side.addStatus(&s)
 	}
@@ -41,6 +42,7 @@ func (g *Gateway) Status() api.Status {
 	if b := g.bridge.Load(); b != nil {
 		b.addStatus(&s)
 	}
+	g.health.Assess(&s, now)
 	return s
 }
 
@@ -66,70 +68,4 @@ func (b *bgpSide) oaStatus() *api.OAStatus {
 		return cmp.Or(cmp.Compare(a.Standing, b.Standing), cmp.Compare(a.Reason, b.Reason))
 	})
 	return s
-}
-
-func (g *Gateway) waitingFor(s api.Status) []string {
-	waits := []string{}
-	if s.RPKI.Phase == api.PhaseStarting {
-		left := max(time.Until(g.started.Add(g.config.Load().RPKI.StartupWait)), 0).Round(time.Second)
-		waits = append(waits, "RPKI data")
-		if !g.config.Load().RPKI.Hold {
-			waits[0] += fmt.Sprintf(", for %s more before failing open", left)
-		}
-	} else if !s.Ready {
-		waits = append(waits, "RPKI data")
-	}
-	for _, source := range s.RPKI.Sources {
-		if source.Up {
-			continue
-		}
-		wait := "RPKI source " + source.Name
-		if source.LastError != nil {
-			wait += ": " + source.LastError.Message
-		}
-		waits = append(waits, wait)
-	}
-	if s.OA != nil && s.OA.WaitingFor != "" && s.Ready {
-		waits = append(waits, s.OA.WaitingFor+", to sign our routes")
-	}
-	for _, n := range s.Neighbors {
-		if n.State == api.SessionEstablished {
-			continue
-		}
-		waits = append(waits, withCause(fmt.Sprintf("a session with %s (%s)", n.Address, n.BGPState), n.LastError))
-	}
-	return waits
-}
-
-func (g *Gateway) alerts(s api.Status) []string {
-	alerts := []string{}
-	alertIf := func(condition bool, alert string) {
-		if condition {
-			alerts = append(alerts, alert)
-		}
-	}
-	alertIf(s.Stalled, "a BGP session has made no progress for "+gate.StallTime.String()+", and its keepalives have stopped")
-	alertIf(logqueue.LossOf(g.log).Ongoing, "log lines are being dropped, as the reader of standard error has fallen behind")
-	alertIf(phaseAlerts[s.RPKI.Phase] != "", phaseAlerts[s.RPKI.Phase])
-	alerts = append(alerts, sourceAlerts(s)...)
-	for _, n := range s.Neighbors {
-		alerts = append(alerts, neighborAlerts(s.ASN, n)...)
-	}
-	if s.OA != nil {
-		for _, c := range s.OA.OwnRoutes {
-			alertIf(c.Reason != "", fmt.Sprintf("own routes %s for %s: %d; see \"isthmus oa held\"", c.Standing, c.Reason, c.Routes))
-		}
-	}
-	if b := g.bgp.Load(); b != nil {
-		alertIf(b.validator.Store.Failing(), "the state database cannot be written")
-	}
-	alertIf(s.ReloadError != "", "the last reload was refused: "+s.ReloadError)
-	return alerts
-}
-
-func withCause(what, cause string) string {
-	if cause == "" {
-		return what
-	}
-	return what + ": " + cause
 }

@@ -118,7 +118,9 @@ var bridgeConditions = []condition{
 // The bridge words its own alerts. Those that begin like this have a condition to themselves.
 const sigAlert = "the SIG "
 
-func expiryAlert(b bridge.Binding) string { return fmt.Sprintf("the binding of %s to %s end", b.IA, b.ASN) }
+func expiryAlert(b bridge.Binding) string {
+	return fmt.Sprintf("the binding of %s to %s end", b.IA, b.ASN)
+}
 
 // otherBridgeAlerts returns the rest, so that none is lost whatever its words.
 func otherBridgeAlerts(s *bridge.Status) []string {

@@ -34,13 +34,17 @@ var cases = map[string]func(s *api.Status){
 	"FailingOpen":   func(s *api.Status) { s.RPKI.Phase = api.PhaseFailingOpen },
 	"RoutesWaiting": func(s *api.Status) { s.RPKI.Phase = api.PhaseHolding },
 
-	"SessionDown":         func(s *api.Status) { s.Neighbors[0].State = api.SessionDialing },
-	"SessionFlapping":     func(s *api.Status) { s.Neighbors[0].Flaps += 4 },
-	"FirstASFailing":      func(s *api.Status) { s.Neighbors[0].Refused["first-as"]++ },
-	"AggregateWithheld":   func(s *api.Status) { s.Neighbors[0].Withheld["aggregate-as-set"] = 2 },
-	"ProviderNotInASPA":   func(s *api.Status) { s.Neighbors[0].MissingFromASPA = true },
-	"OwnPrefixHeld":       func(s *api.Status) { s.OA.OwnRoutes[0] = api.OwnCount{Standing: "held", Reason: "rpki-invalid", Routes: 2} },
-	"OwnPrefixInvalid":    func(s *api.Status) { s.OA.OwnRoutes[0] = api.OwnCount{Standing: "kept", Reason: "rpki-invalid", Routes: 2} },
+	"SessionDown":       func(s *api.Status) { s.Neighbors[0].State = api.SessionDialing },
+	"SessionFlapping":   func(s *api.Status) { s.Neighbors[0].Flaps += 4 },
+	"FirstASFailing":    func(s *api.Status) { s.Neighbors[0].Refused["first-as"]++ },
+	"AggregateWithheld": func(s *api.Status) { s.Neighbors[0].Withheld["aggregate-as-set"] = 2 },
+	"ProviderNotInASPA": func(s *api.Status) { s.Neighbors[0].MissingFromASPA = true },
+	"OwnPrefixHeld": func(s *api.Status) {
+		s.OA.OwnRoutes[0] = api.OwnCount{Standing: "held", Reason: "rpki-invalid", Routes: 2}
+	},
+	"OwnPrefixInvalid": func(s *api.Status) {
+		s.OA.OwnRoutes[0] = api.OwnCount{Standing: "kept", Reason: "rpki-invalid", Routes: 2}
+	},
 	"NotSigning":          func(s *api.Status) { s.OA.Status = oa.Enabling },
 	"AttestationFailures": func(s *api.Status) { s.Neighbors[0].Attestations["bad-signature"] = 1 },
 	"GraceInUse":          func(s *api.Status) { s.Neighbors[0].Verdicts["grace"] = 1 },

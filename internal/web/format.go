@@ -7,14 +7,18 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
 )
 
 // formats are what the templates may call.
 var formats = template.FuncMap{
 	"number": number, "plural": plural, "relative": relative, "tone": toneOf,
-	"utc":    func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
-	"rows":   func(list reflect.Value) reflect.Value { return list.Slice(0, min(list.Len(), maxRows)) },
-	"beyond": func(list reflect.Value) int { return max(list.Len()-maxRows, 0) },
+	"healthTone":   func(h api.Health) tone { return healthTones[h] },
+	"severityTone": func(s api.Severity) tone { return severityTones[s] },
+	"utc":          func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
+	"rows":         func(list reflect.Value) reflect.Value { return list.Slice(0, min(list.Len(), maxRows)) },
+	"beyond":       func(list reflect.Value) int { return max(list.Len()-maxRows, 0) },
 }
 
 func number(n int) string {

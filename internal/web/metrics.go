@@ -1,6 +1,7 @@
 package web
 
 import (
+	"fmt"
 	"maps"
 	"strings"
 	"time"
@@ -25,6 +26,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.with("version", build.String()).with("go", build.Go).flag("build_info", "Which build this is. Always 1.", true)
 	m.time("start_timestamp_seconds", "When the gateway started.", s.Started)
 	m.gauge("status_alerts", "Alerts that the status command shows.", len(s.Alerts))
+	m.notices(s.Notices)
 	m.flag("ready", "Whether routes are judged against real RPKI data, and any SCION side is ready.", s.Ready)
 	m.flag("observe", "Whether every session is only observed.", s.Observe)
 	m.flag("reload_failed", "Whether the last reload was refused.", s.ReloadError != "")
@@ -47,6 +49,23 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, n := range s.Neighbors {
 		m.with("neighbor", n.Address.String()).neighbor(n)
+	}
+}
+
+// notices feeds the alert rules. Notices with the same labels share a series.
+func (m metrics) notices(all []api.Notice) {
+	series, counts := map[string]metrics{}, map[string]int{}
+	for _, n := range all {
+		m := m.with("condition", n.Condition).with("severity", string(n.Severity))
+		for label, value := range n.Labels {
+			m = m.with(label, value)
+		}
+		key := fmt.Sprintf("%q", m.labels)
+		series[key] = m
+		counts[key] += n.Count
+	}
+	for key, m := range series {
+		m.gauge("notices", "What is wrong, as the status page shows it. The series exists only while the condition holds.", counts[key])
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bridge"
+	"github.com/isthmus-gw/isthmus/internal/api"
 )
 
 func (m metrics) bridge(s *bridge.Status) {
@@ -22,11 +23,7 @@ func (m metrics) bridge(s *bridge.Status) {
 	}
 	m.bindings(s.Bindings)
 
-	drift := map[string]int{"missing-route": s.Drift.Missing, "extra-route": s.Drift.Extra, "stray-sig-route": s.Drift.Stray, "sig-policy": 0}
-	if s.Drift.Policy {
-		drift["sig-policy"] = 1
-	}
-	m.byLabel("bridge_drift", "Differences between what the bridge has decided and what the speaker and the SIG do.", "kind", drift)
+	m.byLabel("bridge_drift", "Differences between what the bridge has decided and what the speaker and the SIG do.", "kind", api.DriftByKind(s.Drift))
 	m.counter("bridge_repairs_total", "Routes and policies that were found wrong and put right.", s.Drift.Repairs)
 	if s.SIG != nil {
 		m.flag("bridge_sig_up", "Whether the local SIG answers.", s.SIG.Up)

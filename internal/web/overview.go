@@ -19,7 +19,6 @@ type overview struct {
 	Name    string
 	At      time.Time
 	Version version.Build
-	Health  tile
 	Tiles   []tile
 
 	Failing  answer[[]api.OwnRoute]
@@ -65,7 +64,6 @@ func gather(source Source) *overview {
 		o.Name = "Gateway"
 	}
 	o.Tiles = tiles(o.Status)
-	o.Health = health(o.Status, o.Tiles)
 	return o
 }
 

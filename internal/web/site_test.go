@@ -16,8 +16,6 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
-	"github.com/isthmus-gw/isthmus/oa"
-	"github.com/isthmus-gw/isthmus/rpki/feed"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
@@ -185,19 +183,16 @@ func TestTheLookingGlassReadsWhatPeopleType(t *testing.T) {
 	}
 }
 
-func TestHealthIsTheWorstOfTheParts(t *testing.T) {
-	for want, spoil := range map[string]func(*api.Status){
-		"Healthy":         func(*api.Status) {},
-		"Degraded":        func(s *api.Status) { s.RPKI.Sources[1].Up = false },
-		"Needs attention": func(s *api.Status) { s.OA.OwnRoutes[0].Standing = oa.Held.String() },
-		"Not ready":       func(s *api.Status) { s.Ready = false },
-	} {
-		s := api.Status{
-			Ready: true, RPKI: api.RPKIStatus{Phase: api.PhaseValidating, Status: feed.Status{Sources: []feed.Source{{Up: true}, {Up: true}}}},
-			OA: &api.OAStatus{OwnRoutes: []api.OwnCount{{Standing: oa.Cleared.String(), Routes: 1}}},
-		}
-		if spoil(&s); health(s, tiles(s)).Headline != want {
-			t.Errorf("got %s, want %s", health(s, tiles(s)).Headline, want)
-		}
+func TestATileHasTheToneOfItsWorstNotice(t *testing.T) {
+	got := tiles(api.Status{
+		OA: &api.OAStatus{OwnRoutes: []api.OwnCount{{Routes: 1}}},
+		Notices: []api.Notice{
+			{Part: api.PartSessions, Severity: api.SeverityCritical},
+			{Part: api.PartSessions, Severity: api.SeverityWarning},
+			{Part: api.PartRPKI, Severity: api.SeverityWarning},
+		},
+	})
+	if got[0].Tone != warning || got[1].Tone != bad || got[2].Tone != good {
+		t.Errorf("%+v", got)
 	}
 }

@@ -21,27 +21,21 @@ const (
 	neutral tone = "neutral"
 )
 
-// tile sums up one part of the gateway, and links to the section with the ID Section.
+// tile sums up one part of the gateway, and links to its section.
 type tile struct {
-	Name, Section    string
+	Name             string
+	Part             api.Part
 	Tone             tone
 	Headline, Detail string
 }
 
-func health(s api.Status, parts []tile) tile {
-	switch {
-	case !s.Ready:
-		return tile{Tone: bad, Headline: "Not ready"}
-	case len(s.Alerts) > 0 || slices.ContainsFunc(parts, func(t tile) bool { return t.Tone == bad }):
-		return tile{Tone: bad, Headline: "Needs attention"}
-	case len(s.WaitingFor) > 0 || slices.ContainsFunc(parts, func(t tile) bool { return t.Tone == warning }):
-		return tile{Tone: warning, Headline: "Degraded"}
-	}
-	return tile{Tone: good, Headline: "Healthy"}
-}
+var healthTones = map[api.Health]tone{api.Healthy: good, api.Degraded: warning, api.NeedsAttention: bad, api.NotReady: bad}
 
+var severityTones = map[api.Severity]tone{api.SeverityWarning: warning, api.SeverityCritical: bad}
+
+// tiles gives each the tone of its part's worst notice.
 func tiles(s api.Status) (all []tile) {
-	if s.RPKI.Phase != api.PhaseUnused {
+	if s.Has(api.PartRPKI) {
 		all = append(all, rpkiTile(s.RPKI))
 	}
 	if s.OA != nil {
@@ -56,16 +50,19 @@ func tiles(s api.Status) (all []tile) {
 	if s.SiSPI != nil {
 		all = append(all, sispiTile(s.SiSPI))
 	}
+	for i, t := range all {
+		if worst := slices.IndexFunc(s.Notices, func(n api.Notice) bool { return n.Part == t.Part }); worst >= 0 {
+			all[i].Tone = severityTones[s.Notices[worst].Severity]
+		}
+	}
 	return all
 }
 
 func rpkiTile(s api.RPKIStatus) tile {
 	up := count(s.Sources, func(source feed.Source) bool { return source.Up && !source.Stale })
-	t := tile{"RPKI", "rpki", good, plural(s.Counts.VRPs(), "VRP"), fmt.Sprintf("%d of %s up", up, plural(len(s.Sources), "source"))}
+	t := tile{"RPKI", api.PartRPKI, good, plural(s.Counts.VRPs(), "VRP"), fmt.Sprintf("%d of %s up", up, plural(len(s.Sources), "source"))}
 	if !s.Phase.Ready() {
-		t.Tone, t.Headline = bad, strings.ReplaceAll(string(s.Phase), "-", " ")
-	} else if up < len(s.Sources) {
-		t.Tone = warning
+		t.Headline = strings.ReplaceAll(string(s.Phase), "-", " ")
 	}
 	return t
 }
@@ -76,14 +73,9 @@ func sessionsTile(neighbors []api.NeighborStatus) tile {
 	for _, n := range neighbors {
 		received, accepted = received+n.Received, accepted+n.Accepted
 	}
-	t := tile{"BGP sessions", "neighbors", good, fmt.Sprintf("%d of %d up", up, len(neighbors)), number(accepted) + " of " + plural(received, "route") + " accepted"}
-	switch {
-	case len(neighbors) == 0:
+	t := tile{"BGP sessions", api.PartSessions, good, fmt.Sprintf("%d of %d up", up, len(neighbors)), number(accepted) + " of " + plural(received, "route") + " accepted"}
+	if len(neighbors) == 0 {
 		t.Tone = neutral
-	case up == 0:
-		t.Tone = bad
-	case up < len(neighbors):
-		t.Tone = warning
 	}
 	return t
 }
@@ -102,14 +94,12 @@ func countOwn(s *api.OAStatus) (all, held, failing int) {
 
 func ownTile(s *api.OAStatus) tile {
 	all, held, failing := countOwn(s)
-	t := tile{"Own routes", "own", good, plural(all, "route"), "attestation " + s.Status.String()}
+	t := tile{"Own routes", api.PartOwnRoutes, good, plural(all, "route"), "attestation " + s.Status.String()}
 	switch {
 	case held > 0:
-		t.Tone, t.Headline = bad, number(held)+" of "+number(all)+" held"
+		t.Headline = number(held) + " of " + number(all) + " held"
 	case failing > 0:
-		t.Tone, t.Headline = bad, number(failing)+" of "+number(all)+" failing"
-	case s.Status == oa.Enabling:
-		t.Tone = warning
+		t.Headline = number(failing) + " of " + number(all) + " failing"
 	case all == 0:
 		t.Tone = neutral
 	}
@@ -117,39 +107,31 @@ func ownTile(s *api.OAStatus) tile {
 }
 
 func scionTile(s *api.SCIONStatus) tile {
-	t := tile{"SCION", "scion", good, plural(s.UpSegments+s.CoreSegments+s.DownSegments, "segment"), "certificate ends " + relative(s.Certificate.Until)}
+	t := tile{"SCION", api.PartSCION, good, plural(s.UpSegments+s.CoreSegments+s.DownSegments, "segment"), "certificate ends " + relative(s.Certificate.Until)}
 	if s.Lacks != "" {
-		t.Tone, t.Detail = bad, "lacks "+s.Lacks
-	} else if s.Certificate.Overdue || len(s.Alerts) > 0 {
-		t.Tone = warning
+		t.Detail = "lacks " + s.Lacks
 	}
 	return t
 }
 
-// A refused claim is the bridge at work, and no fault of this gateway's.
 func bridgeTile(s *bridge.Status) tile {
 	up := count(s.Remotes, func(r bridge.RemoteStatus) bool { return r.Reason == "" })
 	t := tile{
-		"Bridge", "bridge", good, fmt.Sprintf("%s in, %s out", number(s.Claims[bridge.StateAnnounced]), number(s.Claims[bridge.StateAdvertised])),
+		"Bridge", api.PartBridge, good, fmt.Sprintf("%s in, %s out", number(s.Claims[bridge.StateAnnounced]), number(s.Claims[bridge.StateAdvertised])),
 		fmt.Sprintf("%d of %s up", up, plural(len(s.Remotes), "remote")),
 	}
-	switch {
-	case len(s.Alerts) > 0:
-		t.Tone = bad
-	case s.Starting || slices.ContainsFunc(s.Remotes, func(r bridge.RemoteStatus) bool { return r.Reason != "" && !r.Drained }):
-		t.Tone = warning
-	case s.Observe:
+	if s.Observe {
 		t.Tone, t.Headline = neutral, "observing"
 	}
 	return t
 }
 
 func sispiTile(s *api.SiSPIStatus) tile {
-	t := tile{"SiSPI", "savnet", good, plural(s.ASes, "AS") + " ready", "validated " + relative(s.LastRun)}
+	t := tile{"SiSPI", api.PartSiSPI, good, plural(s.ASes, "AS") + " ready", "validated " + relative(s.LastRun)}
 	if s.OwnProblem != "" {
-		t.Tone, t.Detail = warning, s.OwnProblem
+		t.Detail = s.OwnProblem
 	} else if !s.HasData {
-		t.Tone, t.Headline = warning, "no data"
+		t.Headline = "no data"
 	}
 	return t
 }

@@ -91,6 +91,7 @@ func TestTheManualListsExactlyTheMetrics(t *testing.T) {
 		listed = append(listed, regexp.MustCompile(`\w+`).FindAllString(cell, -1)...)
 	}
 	s := filled[api.Status](1)
+	s.Notices[0].Labels = nil
 	s.Bridge.Bindings[0].Valid = true
 	s.SCION.TRCs[0].ISD = s.SCION.IA.ISD() + 1
 	for _, name := range regexp.MustCompile(`# TYPE isthmus_(\w+)`).FindAllStringSubmatch(request(s, http.MethodGet, "/metrics").Body.String(), -1) {

@@ -65,29 +65,59 @@ func conflicts(store *trust.Store) (list []Conflict) {
 	return list
 }
 
+// Alert is something that needs an operator.
+type Alert struct {
+	Kind AlertKind
+	// ISD is set for an alert about the end of a TRC.
+	ISD  addr.ISD
+	Text string
+}
+
+// AlertKind says what an alert is about.
+type AlertKind int
+
+// The kinds.
+const (
+	AlertCertificate  AlertKind = iota // the AS certificate is gone, or cannot be renewed
+	AlertCA                            // so is the CA certificate
+	AlertTRC                           // the TRC of our ISD ends soon
+	AlertRemoteTRC                     // that of another does
+	AlertTRCConflict                   // two TRCs have one ID
+	AlertRootRetiring                  // a TRC will end our chain without a grace period
+)
+
 // alerts names all in a status that needs an operator.
-func (s *Service) alerts(status Status, at time.Time) (alerts []string) {
+func (s *Service) alerts(status Status, at time.Time) (alerts []Alert) {
+	add := func(kind AlertKind, text string) { alerts = append(alerts, Alert{Kind: kind, Text: text}) }
 	switch c := status.Certificate; {
 	case c.Until.IsZero():
-		alerts = append(alerts, "no beacon can be signed: "+c.Problem)
+		add(AlertCertificate, "no beacon can be signed: "+c.Problem)
 	case c.Problem != "":
-		alerts = append(alerts, fmt.Sprintf("the AS certificate ends at %s, and its renewal fails: %s", stamp(c.Until), c.Problem))
+		add(AlertCertificate, fmt.Sprintf("the AS certificate ends at %s, and our paths with it, and its renewal fails: %s", stamp(c.Until), c.Problem))
 	case c.Overdue && s.config.Renewal.Disabled:
-		alerts = append(alerts, fmt.Sprintf("the AS certificate ends at %s, and renewal is turned off", stamp(c.Until)))
+		add(AlertCertificate, fmt.Sprintf("the AS certificate ends at %s, and our paths with it, and renewal is turned off", stamp(c.Until)))
 	}
 	if status.CA != nil && status.CA.Overdue {
-		alerts = append(alerts, caAlert(*status.CA))
+		add(AlertCA, caAlert(*status.CA))
 	}
 	for _, trc := range status.TRCs {
-		if trc.endsSoon(at) {
-			alerts = append(alerts, fmt.Sprintf("%s with no update to follow it, and no certificate of ISD %d verifies after that", trc.describeEnd(at), trc.ISD))
+		if !trc.endsSoon(at) {
+			continue
 		}
+		kind := AlertRemoteTRC
+		if trc.ISD == status.IA.ISD() {
+			kind = AlertTRC
+		}
+		text := fmt.Sprintf("%s with no update to follow it, and no certificate of ISD %d verifies after that", trc.describeEnd(at), trc.ISD)
+		alerts = append(alerts, Alert{kind, trc.ISD, text})
 	}
 	for _, c := range status.Conflicts {
-		alerts = append(alerts, conflictAlert(c))
+		add(AlertTRCConflict, conflictAlert(c))
 	}
 	if signer, err := s.Signer(at); err == nil {
-		alerts = append(alerts, abruptRetirement(s.history(), signer, at)...)
+		for _, text := range abruptRetirement(s.history(), signer, at) {
+			add(AlertRootRetiring, text)
+		}
 	}
 	return alerts
 }

@@ -17,6 +17,13 @@ func (r rig) install(dir, name string, trc *pki.TRC) {
 	r.must(os.WriteFile(filepath.Join(dir, "certs", name+".trc"), trc.PEM(), 0o600))
 }
 
+func texts(alerts []Alert) (all []string) {
+	for _, a := range alerts {
+		all = append(all, a.Text)
+	}
+	return all
+}
+
 // update returns a successor of the base TRC of ISD 1, and gives it to nobody.
 func (r rig) update(edit func(*pki.Payload)) *pki.TRC {
 	p := r.Crypto.TRCs[0].Payload
@@ -35,19 +42,19 @@ func TestTwoValidTRCsWithOneIDRaiseAnAlertUntilTheISDIsInstalledAnew(t *testing.
 	alert := []string{"trc-conflict", "a second valid TRC", "ISD1-B1-S2", fmt.Sprintf("%.8x stays in force", held.Digest())}
 	r.expect(pkitest.Must(Check(core.config)), "trc-conflict")
 	r.expect(core.Reload(), "trc-conflict")
-	r.expect(core.Status().Alerts, alert...)
+	r.expect(texts(core.Status().Alerts), alert...)
 
 	core.stop()
 	r.remove(dir, "certs/rival.trc")
 	core = r.start(top, db)
-	r.expect(core.Status().Alerts, alert...)
+	r.expect(texts(core.Status().Alerts), alert...)
 
 	restore := r.remove(dir, "certs/ISD1-*")
 	core.Reload()
 	restore()
 	r.install(dir, "ISD1-B1-S2", rival)
 	r.expect(core.Reload())
-	r.expect(core.Status().Alerts)
+	r.expect(texts(core.Status().Alerts))
 	if !core.trust.History(1).Latest().Equal(rival) {
 		t.Error("the first is still in force")
 	}
@@ -62,7 +69,7 @@ func TestAConflictWithANeighboursTRCIsFound(t *testing.T) {
 	r.start(top, quick)
 	child := r.start(middle)
 	child.await("a conflict", func() bool { return len(child.Status().Conflicts) > 0 })
-	r.expect(child.Status().Alerts, "a second valid TRC has the ID ISD1-B1-S2")
+	r.expect(texts(child.Status().Alerts), "a second valid TRC has the ID ISD1-B1-S2")
 }
 
 func TestATRCNearItsEndRaisesAnAlert(t *testing.T) {
@@ -71,7 +78,7 @@ func TestATRCNearItsEndRaisesAnAlert(t *testing.T) {
 	end := time.Now().Add(29 * pkitest.Day).Truncate(time.Second)
 	r.install(core.config.Dir, "brief", r.update(func(p *pki.Payload) { p.Validity.NotAfter = end }))
 	core.Reload()
-	r.expect(core.Status().Alerts, "ISD1-B1-S2 ends at "+stamp(end))
+	r.expect(texts(core.Status().Alerts), "ISD1-B1-S2 ends at "+stamp(end))
 	r.expect(pkitest.Must(Check(core.config)), "ISD1-B1-S2 ends at "+stamp(end))
 }
 
@@ -85,5 +92,5 @@ func TestARootRetiredWithoutAGracePeriodIsAnnounced(t *testing.T) {
 		p.Certificates = slices.Clone(p.Certificates)
 		p.Certificates[p.Indices(pki.Root)[0]] = root
 	}))
-	r.expect(r.start(middle).Status().Alerts, "ISD1-B1-S2 retires the root of our AS certificate at "+stamp(begin))
+	r.expect(texts(r.start(middle).Status().Alerts), "ISD1-B1-S2 retires the root of our AS certificate at "+stamp(begin))
 }

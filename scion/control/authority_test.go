@@ -50,7 +50,7 @@ func TestACAWithItsRootKeyRenewsItsCertificate(t *testing.T) {
 			}
 			ca.Reload()
 			status := ca.Status()
-			r.expect(status.Alerts)
+			r.expect(texts(status.Alerts))
 			if status.CA.Overdue || time.Until(status.CA.Until) < 10*pkitest.Day || status.Count(CARenewed, resultOK) != 1 {
 				t.Errorf("got %+v, %v", status.CA, status.Counters)
 			}
@@ -68,7 +68,7 @@ func TestACAWithoutItsRootKeyWarnsAndTakesUpANewCertificate(t *testing.T) {
 	expect := func(parts ...string) {
 		t.Helper()
 		ca.Reload()
-		r.expect(ca.Status().Alerts, parts...)
+		r.expect(texts(ca.Status().Alerts), parts...)
 		r.expect(pkitest.Must(Check(ca.config)), parts...)
 	}
 	r.ageingCA(97 * time.Hour)
@@ -81,6 +81,6 @@ func TestACAWithoutItsRootKeyWarnsAndTakesUpANewCertificate(t *testing.T) {
 	end = r.ageingCA(9 * pkitest.Day)
 	ca.scan(t.Context())
 	if status := ca.Status(); !status.CA.Until.Equal(end) || len(status.Alerts) > 0 {
-		t.Errorf("without a reload: %+v, %q", status.CA, status.Alerts)
+		t.Errorf("without a reload: %+v, %v", status.CA, status.Alerts)
 	}
 }

@@ -43,13 +43,13 @@ func TestWhatIsDeletedNoLongerSigns(t *testing.T) {
 			restore := r.remove(core.config.Dir, pattern)
 			warnings := core.Reload()
 			r.expect(warnings[max(0, len(warnings)-1):], "no beacon can be signed")
-			r.expect(core.Status().Alerts, "no beacon can be signed")
+			r.expect(texts(core.Status().Alerts), "no beacon can be signed")
 			if _, err := segment.NewExtender(core.local, core.trust, *core.keys.own.Load(), time.Now()); err == nil {
 				t.Error("it can still sign a beacon")
 			}
 			restore()
 			r.expect(core.Reload())
-			r.expect(core.Status().Alerts)
+			r.expect(texts(core.Status().Alerts))
 		})
 	}
 }

@@ -36,7 +36,7 @@ type Status struct {
 	Connections uint64    `json:"connections"`
 	Counters    []Counter `json:"counters"`
 	// Alerts names all that needs an operator.
-	Alerts []string `json:"-"`
+	Alerts []Alert `json:"-"`
 }
 
 // CertificateStatus is about the chain that we sign with, or the CA certificate that we issue with.

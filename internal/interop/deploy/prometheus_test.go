@@ -11,7 +11,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -24,25 +23,15 @@ import (
 
 func promtool(t *testing.T) string { return testenv.Program(t, "promtool", "prometheus") }
 
-func TestEachAlertFiresInItsCase(t *testing.T) {
+func TestPrometheusTakesOurConfig(t *testing.T) {
 	run(t, promtool(t), "check", "config", inTree(t, "deploy/prometheus/prometheus.yml"))
-	run(t, promtool(t), "test", "rules", inTree(t, "deploy/prometheus/alerts_test.yml"))
 }
 
 func testMetrics(t *testing.T, all gateways) {
-	var served []byte
 	for _, page := range all {
-		metrics := ok(fetch(http.MethodGet, page+"metrics", nil))
 		check := exec.CommandContext(soon(t), promtool(t), "check", "metrics")
-		check.Stdin = bytes.NewReader(metrics)
+		check.Stdin = bytes.NewReader(ok(fetch(http.MethodGet, page+"metrics", nil)))
 		output(t, check)
-		served = append(served, metrics...)
-	}
-	// The rules' own cases make their series up, so they would not notice a wrong name.
-	for _, name := range regexp.MustCompile(`isthmus_\w+`).FindAllString(string(ok(os.ReadFile(inTree(t, "deploy/prometheus/alerts.yml")))), -1) {
-		if !bytes.Contains(served, []byte("# TYPE "+name+" ")) {
-			t.Errorf("a rule uses %s, which no gateway serves", name)
-		}
 	}
 }
 
@@ -100,6 +89,7 @@ func (p prometheus) testAlerts(t *testing.T) {
 		"cut-off IsthmusSCIONNotReady",
 		"cut-off IsthmusSiblingDown",
 		"receiver IsthmusClaimRefused",
+		"site IsthmusOwnClaimWithheld",
 		"troubled IsthmusOwnPrefixHeld",
 		"troubled IsthmusReloadFailed",
 		"troubled IsthmusSessionDown",
@@ -107,8 +97,7 @@ func (p prometheus) testAlerts(t *testing.T) {
 		"troubled IsthmusSourceFrozen",
 	}
 	eventually(t, func() error {
-		// The demo revokes one of its five VRPs, which a scrape may or may not have seen.
-		samples, err := p.query(`ALERTS{alertname!="IsthmusVRPsDropped"}`)
+		samples, err := p.query("ALERTS")
 		var got []string
 		for _, s := range samples {
 			got = append(got, s.Labels["instance"]+" "+s.Labels["alertname"])
