@@ -80,6 +80,7 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 		return nil, err
 	}
 	g.cleanup.add(func() { g.db.Close() })
+	g.starts = recordStart(c.StateDir, wall, log)
 
 	g.feed, err = feed.New(feed.Config{
 		Caches: files.caches, File: c.RPKI.File, FileMaxAge: c.RPKI.FileMaxAge, SLURM: c.RPKI.SLURM,
@@ -102,6 +103,7 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 	g.cleanup.add(g.closeSides)
 
 	g.cleanup.add(background(func(ctx context.Context) { g.watchClock(ctx, wall, g.started) }))
+	g.cleanup.add(background(g.watchHealth))
 	g.cleanup.add(background(g.awaitData))
 	g.cleanup.add(background(func(ctx context.Context) {
 		if err := g.feed.Run(ctx); err != nil {

@@ -30,8 +30,8 @@ func (g *Gateway) Status() api.Status {
 		s.StateFailing = b.validator.Store.Failing()
 		s.Neighbors = b.neighborStatuses(data.table.Providers(s.ASN))
 	}
-	if phase == api.PhaseStarting && !g.config.RPKI.Hold {
-		s.RPKI.FailsOpenAt = now.Add(g.config.RPKI.StartupWait - time.Since(g.started))
+	if c := g.config.Load().RPKI; phase == api.PhaseStarting && !c.Hold {
+		s.RPKI.FailsOpenAt = now.Add(c.StartupWait - time.Since(g.started))
 	}
 	if side := g.sispi.Load(); side != nil {
 		side.addStatus(&s)

@@ -15,7 +15,7 @@ var bgpConditions = []condition{
 		summary: "The session with {{ $labels.neighbor }} is down.",
 		next:    "Check the link, and the neighbour's end of the session. In line, your router must be up too.",
 		find: eachNeighbor(func(c check, n api.NeighborStatus) {
-			if n.State != api.SessionEstablished {
+			if n.State != api.SessionEstablished && n.Shutdown == nil {
 				c.await("a session with %s, which is %s, so no route passes to or from it%s", n.Name(), n.BGPState, because(n.LastError))
 			}
 		}),
@@ -103,7 +103,7 @@ var bgpConditions = []condition{
 		find: eachNeighbor(func(c check, n api.NeighborStatus) {
 			for _, result := range []string{"malformed", "unknown-key", "bad-signature", "stale", "future"} {
 				if count := n.Attestations[result]; count > 0 {
-					c := c.with("result", result).counting(count).shownAt(routesOf(n, "attestation", result))
+					c := c.with("result", result).counting(count).shownAt(routesOf(n, "reason", result))
 					c.alert("routes from %s that count as unattested, since their attestation fails as %s: %d", n.Name(), result, count)
 				}
 			}

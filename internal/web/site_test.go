@@ -23,6 +23,7 @@ const hostile = "\"'></td></svg></title><blink onclick=x>\u202e\x1b"
 
 // filled returns a T with every part present, every string hostile and every list of the given length.
 func filled[T any](length int) (value T) {
+	within := map[reflect.Type]bool{}
 	var fill func(v reflect.Value, length int)
 	fill = func(v reflect.Value, length int) {
 		if !v.CanSet() {
@@ -42,6 +43,11 @@ func filled[T any](length int) (value T) {
 				fill(field, length)
 			}
 		case reflect.Slice:
+			if within[v.Type()] { // a type that holds itself
+				return
+			}
+			within[v.Type()] = true
+			defer delete(within, v.Type())
 			v.Set(reflect.MakeSlice(v.Type(), length, length))
 			for i := range length {
 				fill(v.Index(i), 1)
