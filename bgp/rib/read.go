@@ -32,6 +32,25 @@ func (t *Table) Counts() map[policy.Outcome]int {
 	return counts
 }
 
+// Totals is what RFC 7854 section 4.8 asks of a table.
+type Totals struct {
+	Routes, Accepted [wire.Families]int
+	// Rejections counts each time that a route was rejected. Neither it nor MalformedUpdates ever falls.
+	Rejections, MalformedUpdates uint64
+}
+
+// Totals returns the table's totals.
+func (t *Table) Totals() Totals {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	totals := Totals{Rejections: t.rejections, MalformedUpdates: t.malformedUpdates}
+	for family := range t.families {
+		totals.Routes[family] = t.families[family].routes
+		totals.Accepted[family] = t.families[family].accepted
+	}
+	return totals
+}
+
 // Routes yields the routes within a prefix, in order. The table may change meanwhile: a route that stays throughout is
 // yielded once, and one that comes or goes may be left out.
 func (t *Table) Routes(within netip.Prefix) iter.Seq[Route] {

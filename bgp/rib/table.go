@@ -5,8 +5,9 @@
 // An IPv4 route is a record of 13 bytes in a B+ tree. It names its attributes and its decision by number, since both are
 // interned, so a full table gives the garbage collector little to scan.
 //
-// One goroutine owns a [Table], and only the methods in read.go are for others. The owner takes the table's mutex to
-// change it, and they take it to read a few hundred routes at a time. Nothing outside this package is called under it.
+// One goroutine owns a [Table], and only the methods in read.go and a [Follower] are for others. The owner takes the
+// table's mutex to change it, and they take it to read a few hundred routes at a time. Nothing outside this package is
+// called under it.
 package rib
 
 import (
@@ -23,8 +24,6 @@ type Config struct {
 	Direction policy.Direction
 	// Options is what the session has negotiated.
 	Options wire.Options
-	// Stream is told of each change.
-	Stream *Stream
 }
 
 // Table is an Adj-RIB.
@@ -42,12 +41,16 @@ type Table struct {
 	// attestations are ours. Each route has its own, so they are not part of the interned decision.
 	attestations map[wire.NLRI]string
 	waiting      int
+	// rejections and malformedUpdates only grow.
+	rejections, malformedUpdates uint64
+	endOfRIB [wire.Families]bool
+	followers []*Follower
 }
 
 type familyTable struct {
 	btree
 	layout layout
-	routes int
+	routes, accepted int
 }
 
 // decision is a policy.Decision without its attestation, and how many routes have it.
@@ -63,7 +66,7 @@ type Entry struct {
 	policy.Decision
 }
 
-// New returns an empty table. Close must follow.
+// New returns an empty table.
 func New(config Config) *Table {
 	t := &Table{Config: config, attributes: newAttributeStore(), attestations: map[wire.NLRI]string{}}
 	for family, addrLen := range [...]int{wire.IPv4: 4, wire.IPv6: 16} {
@@ -72,9 +75,6 @@ func New(config Config) *Table {
 	}
 	return t
 }
-
-// Close tells the stream's followers that the session has ended, and all its routes with it.
-func (t *Table) Close() { t.Stream.publish(Change{Table: t, Kind: Closed}) }
 
 // Len returns how many routes of a family there are, refused ones included.
 func (t *Table) Len(family wire.Family) int { return t.families[family].routes }
@@ -106,13 +106,16 @@ func (t *Table) put(key wire.NLRI, e Entry, announced bool) {
 	family := wire.FamilyOf(key.Prefix.Addr())
 	f := &t.families[family]
 	record := f.layout.key(new(recordRoom), key)
+	var was Entry
 
 	t.mu.Lock()
+	defer t.mu.Unlock()
 	v := value{t.attributes.retain(e.Attributes), t.intern(e.Decision), t.refresh[family]}
 	t.count(f, v, +1)
 	writeValue(record, v)
 	if existing := f.insert(record); existing != nil {
 		old := readValue(existing)
+		was = t.entry(key, old)
 		if !announced {
 			v.refresh = old.refresh
 		}
@@ -122,10 +125,11 @@ func (t *Table) put(key wire.NLRI, e Entry, announced bool) {
 	if e.Attestation != "" {
 		t.attestations[key] = e.Attestation
 	}
-	t.mu.Unlock()
-
-	if t.Stream.followed() {
-		t.Stream.publish(Change{Table: t, Kind: Updated, Route: t.route(key, e)})
+	if e.Action == policy.Reject && (announced || was.Action != policy.Reject) {
+		t.rejections++
+	}
+	if len(t.followers) > 0 {
+		t.publish(family, record, was, e)
 	}
 }
 
@@ -135,17 +139,23 @@ func (t *Table) Remove(key wire.NLRI) (removed Entry, ok bool) {
 	record := f.layout.key(new(recordRoom), key)
 
 	t.mu.Lock()
-	ok = f.remove(record)
-	if ok {
-		removed = t.entry(key, readValue(record))
-		t.release(f, key, readValue(record))
+	defer t.mu.Unlock()
+	if !f.remove(record) {
+		return Entry{}, false
 	}
-	t.mu.Unlock()
+	removed = t.entry(key, readValue(record))
+	t.release(f, key, readValue(record))
+	if len(t.followers) > 0 {
+		t.publish(wire.FamilyOf(key.Prefix.Addr()), record, removed, Entry{})
+	}
+	return removed, true
+}
 
-	if ok && t.Stream.followed() {
-		t.Stream.publish(Change{Table: t, Kind: Removed, Route: t.route(key, removed)})
-	}
-	return removed, ok
+// CountMalformed notes an UPDATE that was treated as a withdrawal (RFC 7606).
+func (t *Table) CountMalformed() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.malformedUpdates++
 }
 
 // MarkStale marks a family's routes as stale until they are announced again (RFC 7313).
@@ -209,6 +219,7 @@ func (t *Table) count(f *familyTable, v value, n int) {
 	d.routes += n
 	switch d.outcome.Action {
 	case policy.Accept:
+		f.accepted += n
 		t.attributes.byID[v.attributes].accepted += int32(n)
 	case policy.Wait:
 		t.waiting += n
