@@ -106,7 +106,7 @@ func newPeerHeader(p *Peer, flags peerFlags) peerHeader {
 	h = be.AppendUint64(h, 0) // Peer Distinguisher
 	h = appendAddress(h, p.Remote.Addr())
 	h = be.AppendUint32(h, p.ASN)
-	return peerHeader(append(h, p.ID.AsSlice()...))
+	return peerHeader(append(h, p.ID().AsSlice()...))
 }
 
 // begin starts a message about the peer. The zero time stands for an unknown one.

@@ -14,9 +14,7 @@ type Peer struct {
 	// Local and Remote are the ends of the connection with the neighbour.
 	Local, Remote netip.AddrPort
 	ASN           uint32
-	// ID is the neighbour's BGP Identifier.
-	ID    netip.Addr
-	Since time.Time
+	Since         time.Time
 	// SentOpen and ReceivedOpen tell a station, among other things, which routes have path identifiers.
 	SentOpen, ReceivedOpen wire.Message
 	Families               [wire.Families]bool
@@ -26,6 +24,9 @@ type Peer struct {
 	// Rewrite returns an accepted route as it is after policy. Any goroutine may call it.
 	Rewrite func(policy.Direction, policy.Route, policy.Edit) (wire.NextHop, wire.Attrs)
 }
+
+// ID returns the neighbour's BGP Identifier.
+func (p *Peer) ID() netip.Addr { return netip.AddrFrom4([4]byte(p.ReceivedOpen.Body()[5:])) }
 
 // Down says how a session ended.
 type Down struct {

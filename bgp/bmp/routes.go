@@ -69,7 +69,9 @@ func (p *monitoredPeer) sendChanges() {
 	}
 }
 
-func (p *monitoredPeer) dumping() bool { return slices.ContainsFunc(p.tables, (*monitoredTable).dumping) }
+func (p *monitoredPeer) dumping() bool {
+	return slices.ContainsFunc(p.tables, (*monitoredTable).dumping)
+}
 
 // sendDump needs a peer that is dumping.
 func (p *monitoredPeer) sendDump() {

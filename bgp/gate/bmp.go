@@ -32,10 +32,9 @@ func (s *session) reportUp(ctx context.Context) *bmp.Peer {
 	p.Local = addrPortOf(in.from.conn.LocalAddr())
 	p.Remote = netip.AddrPortFrom(n.address, addrPortOf(in.from.conn.RemoteAddr()).Port())
 	p.ASN = in.open.ASN
-	p.ID = in.open.ID
 	p.Since = time.Now()
-	p.SentOpen = out.outsideOpen
-	p.ReceivedOpen = in.outsideOpen
+	p.SentOpen = out.openSent
+	p.ReceivedOpen = in.open.Unambiguous(in.openReceived)
 	p.GracefulRestart = in.open.GracefulRestart && out.open.GracefulRestart
 	for family := range wire.Families {
 		p.Families[family] = in.open.Offers(family) && out.open.Offers(family)

@@ -40,7 +40,7 @@
 //	scopes.mu    the scopes that wait for a flow
 //	leg.turn     held across a write, so that messages do not mix
 //
-// Gate.pause comes first, and then at most one of the others, or a table's or the stream's mutex. No other package is
+// Gate.pause comes first, and then at most one of the others, or a table's or the monitor's mutex. No other package is
 // called under those. Import and Export run under Gate.pause alone. Signatures, Commit, the packing of pending updates
 // and the end of a session run under no lock.
 package gate

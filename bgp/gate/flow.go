@@ -33,8 +33,9 @@ type flow struct {
 	openReceived, openSent wire.Message
 	// addedRole is the role that the gate has put into that OPEN, if any.
 	addedRole wire.Role
-	// table is the relay's, for other goroutines to read.
-	table atomic.Pointer[rib.Table]
+	// table is the relay's, for other goroutines to read. relaying is closed once it is there.
+	table    atomic.Pointer[rib.Table]
+	relaying chan struct{}
 	// detached, unless nil, will get the result of a write that run has not waited for.
 	detached <-chan error
 
@@ -53,6 +54,7 @@ func newFlow(s *session, d policy.Direction, from, to *leg) *flow {
 		scopes:    scopes{wake: wake.NewSignal()},
 		opened:    make(chan struct{}),
 		confirmed: make(chan struct{}),
+		relaying:  make(chan struct{}),
 	}
 }
 
@@ -86,6 +88,7 @@ func (f *flow) run(ctx context.Context) error {
 	r := newRelay(f.session.neighbor, f.direction, connection, f.open, f.opposite().open)
 	defer f.watch(r.close)
 	f.table.Store(r.table)
+	close(f.relaying)
 	f.watch(func() { r.prepareSignatures(first, new(wire.Update)) })
 
 	prepared := make(chan wire.Batch)

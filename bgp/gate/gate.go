@@ -11,7 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/isthmus-gw/isthmus/bgp/rib"
+	"github.com/isthmus-gw/isthmus/bgp/bmp"
 	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
@@ -21,6 +21,8 @@ type Config struct {
 	Neighbors []Neighbor
 	// Restarting says that neighbours and routers may hold routes from an earlier run of the gate.
 	Restarting bool
+	// Monitor, unless nil, is told of each session.
+	Monitor *bmp.Monitor
 	// Log gets a line for events that a neighbour can cause at will, so it should limit their rate.
 	Log *slog.Logger
 }
@@ -31,7 +33,7 @@ type Gate struct {
 	listeners []*listener
 	// changed tells Run of new listeners, and of the close.
 	changed wake.Signal
-	stream  rib.Stream
+	monitor *bmp.Monitor
 
 	pause sync.RWMutex
 	// stalls counts the stalled steps, those of sessions that have ended too.
@@ -48,7 +50,7 @@ type Gate struct {
 
 // New opens the gate's listeners. Run or Close must follow.
 func New(ctx context.Context, config Config) (*Gate, error) {
-	g := &Gate{log: config.Log, changed: wake.NewSignal()}
+	g := &Gate{log: config.Log, monitor: config.Monitor, changed: wake.NewSignal()}
 	reload, err := g.Prepare(ctx, config.Neighbors)
 	if err != nil {
 		return nil, err

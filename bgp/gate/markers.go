@@ -51,6 +51,7 @@ func (r *relay) endOfRIB(m wire.Message, family wire.Family) {
 		return
 	}
 	r.mayBeStale[family] = false
+	r.table.MarkEndOfRIB(family)
 	r.out.pass(m)
 }
 

@@ -39,7 +39,7 @@ func newRelay(n *neighbor, d policy.Direction, c policy.Connection, sender, rece
 		r.negotiated[family] = sender.Offers(family) && receiver.Offers(family)
 	}
 	r.otherFamilies = sender.OtherFamilies.Intersect(receiver.OtherFamilies)
-	r.table = rib.New(rib.Config{Session: session, Direction: d, Options: r.options, Stream: &n.gate.stream})
+	r.table = rib.New(rib.Config{Session: session, Direction: d, Options: r.options})
 	r.out = packer{options: r.options, rewrite: func(route policy.Route, edit policy.Edit) (wire.NextHop, wire.Attrs) {
 		return r.policy.Rewrite(d, route, edit)
 	}}
@@ -134,7 +134,6 @@ func (r *relay) prefetch() {
 // close gives up the routes of a session that is over.
 func (r *relay) close() {
 	r.setWaitingRoutes(0)
-	r.table.Close()
 	if r.direction == policy.Out || !r.table.Session.External { // no other table can have a route of ours
 		for key, e := range r.table.All {
 			r.policy.Forget(r.direction, r.table.Session, key.Prefix, e.Outcome)

@@ -23,9 +23,16 @@ type (
 	outdatedError struct{ *wire.Notification }
 	// writeError is a failure of the receiver, not of the sender.
 	writeError struct{ error }
+	// flowError names the flow whose sender has caused one of those.
+	flowError struct {
+		flow *flow
+		err  error
+	}
 )
 
 func (e relayedNotification) Error() string { return "NOTIFICATION: " + e.message.Error() }
+func (e flowError) Error() string           { return fmt.Sprintf("from the %s: %v", e.flow.from.peer, e.err) }
+func (e flowError) Unwrap() error           { return e.err }
 func (e outdatedError) Unwrap() error       { return e.Notification }
 func (e prefixLimitError) Unwrap() error    { return e.Notification }
 
@@ -77,6 +84,7 @@ func (s *session) run(parent context.Context) {
 		s.neighbor.established(s)
 	}
 	timeout.Stop()
+	peer := s.reportUp(ctx)
 	<-ctx.Done()
 	s.cause.CompareAndSwap(nil, new(context.Cause(ctx)))
 	cause := *s.cause.Load()
@@ -86,6 +94,7 @@ func (s *session) run(parent context.Context) {
 		last = m.AppendTo(nil)
 	}
 	s.neighbor.ended(s, cause, parent.Err() != nil)
+	s.reportDown(peer, cause, last)
 
 	closeBoth := func() {
 		for _, f := range s.flows {
@@ -135,7 +144,7 @@ func (f *flow) setCause(err error) {
 	}
 }
 
-func (f *flow) attribute(err error) error { return fmt.Errorf("from the %s: %w", f.from.peer, err) }
+func (f *flow) attribute(err error) error { return flowError{f, err} }
 
 // causeOfEnd names the side that ended the flow.
 func (f *flow) causeOfEnd(ctx context.Context, err error) error {

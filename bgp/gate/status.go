@@ -112,6 +112,3 @@ func (g *Gate) AcceptedAttributes(neighbor netip.Addr) iter.Seq2[*policy.Attribu
 	}
 	return func(func(*policy.Attributes, int) bool) {}
 }
-
-// Follow returns a follower of the tables of all sessions, as [rib.Stream.Follow] does.
-func (g *Gate) Follow(limit int) *rib.Follower { return g.stream.Follow(limit) }

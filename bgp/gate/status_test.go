@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
-	"github.com/isthmus-gw/isthmus/bgp/rib"
 )
 
 func TestRoutesShowWhatBecameOfEach(t *testing.T) {
@@ -58,29 +57,5 @@ func TestASessionGoesOnWhileItsRoutesAreListed(t *testing.T) {
 			l.Errorf("listed %d routes of %d", len(got), len(want))
 		}
 		l.holds(l.router)
-	})
-}
-
-func TestAFollowerHearsOfEachSessionsRoutes(t *testing.T) {
-	simulate(t, func(l *link) {
-		follower := l.gate.Follow(10)
-		defer follower.Close()
-		l.in(theirs(p1))
-		l.validator.rule(p1, answer{Action: policy.Reject})
-		l.reevaluate()
-		l.settle(l.neighbor.Withdraw(l.Context(), p1))
-		l.out(ours(p2))
-		l.neighbor.Close()
-		l.elapse(linger)
-
-		changes, err := follower.Next(l.Context())
-		l.must(err)
-		var got [policy.Directions]string
-		for _, c := range changes {
-			got[c.Table.Direction] += [...]string{rib.Updated: "+", rib.Removed: "-", rib.Closed: "end"}[c.Kind] + c.Route.Decision.Reason.String() + " "
-		}
-		if got != [...]string{"+unattested +rpki-invalid -rpki-invalid end ", "+ end "} {
-			l.Errorf("got %q", got)
-		}
 	})
 }

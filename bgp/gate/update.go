@@ -42,6 +42,7 @@ func (r *relay) update(m wire.Message) error {
 	r.withdrawAll(u.Withdrawn)
 	if u.Fault != "" {
 		r.neighbor.malformed.Add(1)
+		r.table.CountMalformed()
 		r.neighbor.log.Warn("malformed UPDATE treated as a withdrawal", "direction", r.direction.String(),
 			"reason", "malformed-update", "fault", u.Fault,
 			"message", hex.EncodeToString(m[:min(len(m), wire.MaxLen)])) // RFC 7606 section 6

@@ -43,13 +43,13 @@ type Table struct {
 	waiting      int
 	// rejections and malformedUpdates only grow.
 	rejections, malformedUpdates uint64
-	endOfRIB [wire.Families]bool
-	followers []*Follower
+	endOfRIB                     [wire.Families]bool
+	followers                    []*Follower
 }
 
 type familyTable struct {
 	btree
-	layout layout
+	layout           layout
 	routes, accepted int
 }
 

@@ -1,8 +1,6 @@
 package rib
 
 import (
-	"context"
-	"errors"
 	"maps"
 	"net/netip"
 	"slices"
@@ -28,7 +26,7 @@ func covers(outer, inner netip.Prefix) bool {
 }
 
 func newTable(addPath [wire.Families]bool) *Table {
-	return New(Config{Session: new(policy.Session), Options: wire.Options{AddPath: addPath}, Stream: new(Stream)})
+	return New(Config{Session: new(policy.Session), Options: wire.Options{AddPath: addPath}})
 }
 
 // from returns attributes whose path is one AS.
@@ -50,10 +48,10 @@ func plain(e Entry) plainRoute {
 
 // machine drives a table, a plain map, and a follower's copy side by side.
 type machine struct {
-	table            *Table
-	follower         *Follower
-	oracle, followed map[wire.NLRI]plainRoute
-	stale            map[wire.NLRI]bool
+	table    *Table
+	follower *mirror
+	oracle   map[wire.NLRI]plainRoute
+	stale    map[wire.NLRI]bool
 }
 
 func (m *machine) drawKey(t *rapid.T) wire.NLRI {
@@ -149,23 +147,29 @@ func (m *machine) checkRoutes(t *rapid.T) {
 			stale[key] = true
 		}
 	}
-	ended, cancel := context.WithCancel(context.Background())
-	cancel()
-	changes, _ := m.follower.Next(ended)
-	for _, c := range changes {
-		key := wire.NLRI{Prefix: c.Route.Prefix, PathID: c.Route.PathID}
-		m.followed[key] = plainRoute{c.Route.Origin(), c.Route.Decision}
-		if c.Kind == Removed {
-			delete(m.followed, key)
-		}
-	}
-	for view, got := range map[string]map[wire.NLRI]plainRoute{"owner": owned, "reader": read, "follower": m.followed} {
+	for view, got := range map[string]map[wire.NLRI]plainRoute{"owner": owned, "reader": read} {
 		if !maps.Equal(got, m.oracle) {
 			t.Fatalf("the %s has %v, want %v", view, got, m.oracle)
 		}
 	}
 	if !maps.Equal(stale, m.stale) {
 		t.Fatalf("stale: got %v, want %v", stale, m.stale)
+	}
+}
+
+// follow lets the follower take one step, or all. After an overrun it begins anew.
+func (m *machine) follow(t *rapid.T) {
+	f := m.follower
+	switch step := rapid.IntRange(0, 2).Draw(t, "step"); {
+	case hasOverrun(f.backlog):
+		f.Close()
+		m.follower = newMirror(m.table, NewBacklog(f.backlog.limit))
+	case step == 0:
+		f.Changes(f.apply)
+	case step == 1 && f.Dumping():
+		f.Dump(f.apply)
+	case !f.catchUp():
+		t.Fatalf("the follower has %v, want %v", f.views, m.oracle)
 	}
 }
 
@@ -198,12 +202,13 @@ func TestTheTableAgreesWithAMap(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		m := &machine{
 			table:  newTable([wire.Families]bool{rapid.Bool().Draw(t, "addPath4"), rapid.Bool().Draw(t, "addPath6")}),
-			oracle: map[wire.NLRI]plainRoute{}, followed: map[wire.NLRI]plainRoute{}, stale: map[wire.NLRI]bool{},
+			oracle: map[wire.NLRI]plainRoute{}, stale: map[wire.NLRI]bool{},
 		}
-		m.follower = m.table.Stream.Follow(100)
+		m.follower = newMirror(m.table, NewBacklog(rapid.SampledFrom([]int64{2000, 1 << 20}).Draw(t, "backlog")))
 		t.Repeat(map[string]func(*rapid.T){
 			"announce": m.announce, "update": m.update, "remove": m.remove, "stale": m.markStale, "select": m.selectWithin,
-			"": func(t *rapid.T) { m.checkRoutes(t); m.checkCounts(t) },
+			"follow": m.follow,
+			"":       func(t *rapid.T) { m.checkRoutes(t); m.checkCounts(t) },
 		})
 	})
 }
@@ -221,22 +226,5 @@ func TestAttributesWithOneHashStayApart(t *testing.T) {
 	table.Remove(wire.NLRI{Prefix: nested[0]})
 	if table.Intern(wire.NextHop(b), a) != second {
 		t.Error("releasing one lost the other")
-	}
-}
-
-func TestAFollowerThatFallsBehindCostsOnlyItself(t *testing.T) {
-	table := newTable([wire.Families]bool{})
-	slow, quick := table.Stream.Follow(2), table.Stream.Follow(2)
-	for _, p := range nested {
-		table.Announce(wire.NLRI{Prefix: p}, Entry{Attributes: table.Intern(hop, from(1))})
-		if changes, err := quick.Next(t.Context()); err != nil || len(changes) != 1 || changes[0].Route.Prefix != p {
-			t.Fatalf("for %s: %+v, %v", p, changes, err)
-		}
-	}
-	if changes, err := slow.Next(t.Context()); !errors.Is(err, ErrOverrun) {
-		t.Errorf("got %d changes, %v", len(changes), err)
-	}
-	if quick.Close(); table.Stream.followed() {
-		t.Error("changes are still made for nobody")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bgp/bmp"
 	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/oa"
@@ -29,6 +30,8 @@ type Status struct {
 	// OA is nil for a gateway without a BGP side.
 	OA        *OAStatus        `json:"oa,omitempty"`
 	Neighbors []NeighborStatus `json:"neighbors"`
+	// BMP has the monitoring stations.
+	BMP []bmp.Status `json:"bmp,omitempty"`
 	// SCION is nil for a gateway without a SCION side.
 	SCION *SCIONStatus `json:"scion,omitempty"`
 

@@ -6,6 +6,7 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/isthmus-gw/isthmus/bgp/bmp"
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -32,6 +33,8 @@ type BGP struct {
 	// DropASPAInvalid drops the routes whose path ASPA rules out.
 	DropASPAInvalid bool
 	Neighbors       []Neighbor
+	// Stations are the [[bmp]] sections.
+	Stations []bmp.Station
 
 	local rpki.ASN
 }

@@ -100,8 +100,10 @@ func Load(path string) (*Config, error) {
 		SCION:    readSCION(root),
 		SiSPI:    readSiSPI(root),
 	}
+	stations := readStations(root)
 	if bgp := readBGP(root.section("bgp"), c); root.has("bgp") {
 		c.BGP = bgp
+		c.BGP.Stations = stations
 		root.require("asn", "[bgp] needs the local AS")
 		root.require("router_id", "[bgp] needs it")
 		if !c.RPKI.HasSource() {

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bgp/bmp"
 	"github.com/isthmus-gw/isthmus/bgp/gate"
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
@@ -31,6 +32,7 @@ type bgpSide struct {
 	revalidator     *validation.Revalidator
 	gate            *gate.Gate
 	speaker         *speaker.Speaker
+	monitor         *bmp.Monitor
 	// cleanup undoes openBGP and start. What lives as long as the side does adds itself there.
 	cleanup cleanup
 	// keys are the last that were read. The gateway's reloading mutex guards them.
@@ -64,8 +66,11 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 	if err := b.speaker.AddLocalPrefs(ctx, localPrefs(c.BGP)...); err != nil {
 		return nil, err
 	}
+	b.monitor = newMonitor(c, g.log)
+	b.cleanup.add(b.monitor.Close)
 	b.gate, err = gate.New(ctx, gate.Config{
 		Listen: c.BGP.Listen, Neighbors: b.gateNeighbors(c, f, b.speaker.Inside), Restarting: t.restarting, Log: logqueue.Throttled(g.log),
+		Monitor: b.monitor,
 	})
 	if err != nil {
 		return nil, err
@@ -79,6 +84,7 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 }
 
 func (b *bgpSide) start() {
+	b.monitor.SetStations(b.config.Load().Stations)
 	b.cleanup.add(b.validator.Store.Flush)
 	b.cleanup.add(background(b.gate.Run))
 	b.cleanup.add(background(b.revalidator.Run))

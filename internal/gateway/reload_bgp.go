@@ -58,6 +58,7 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 	}
 	return step{abort: abort, apply: func(done *api.Reloaded) {
 		b.noteChanges(c.BGP, f.keys, done)
+		b.reloadStations(c.BGP.Stations, done)
 		b.keys = f.keys
 		var effects gate.Effects
 		gained, lost := b.revalidator.Reload(c.BGP, f.keys, func() {

@@ -60,6 +60,7 @@ func fixedPart(c *config.Config) *config.Config {
 	c.OA.Key, c.OA.NextKey, c.Warnings = "", "", nil
 	if c.BGP != nil {
 		c.BGP = new(*c.BGP)
+		c.BGP.Stations = nil
 		c.BGP.Neighbors, c.BGP.Originate, c.BGP.Prefixes, c.BGP.Space = nil, nil, nil, nil
 		c.BGP.DropASPAInvalid, c.BGP.Observe, c.BGP.AllowASSet = false, false, false
 	}

@@ -27,6 +27,7 @@ func (g *Gateway) Status() api.Status {
 		s.Observe = c.ObservesAll()
 		s.DropASPAInvalid = c.DropASPAInvalid
 		s.OA = b.oaStatus()
+		s.BMP = b.monitor.Status()
 		s.StateWriteErrors = b.validator.Store.Errors()
 		s.Neighbors = b.neighborStatuses(data.table.Providers(s.ASN))
 	}

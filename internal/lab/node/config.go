@@ -16,9 +16,16 @@ type Config struct {
 	RPKI     RPKI       `toml:"rpki,omitzero"`
 	OA       OA         `toml:"oa,omitzero"`
 	BGP      BGP        `toml:"bgp,omitzero"`
+	BMP      []Station  `toml:"bmp,omitempty"`
 	SCION    SCION      `toml:"scion,omitzero"`
 	SiSPI    *SiSPI     `toml:"sispi,omitempty"`
 	Bridge   *Bridge    `toml:"bridge,omitempty"`
+}
+
+// Station is one [[bmp]] section.
+type Station struct {
+	Address netip.AddrPort `toml:"address"`
+	RIBs    []string       `toml:"ribs,omitempty"`
 }
 
 // Bridge is the [bridge] section.
