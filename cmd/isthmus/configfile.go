@@ -39,24 +39,33 @@ func (f *configFile) advise(err error) error {
 	return err
 }
 
-// ask calls the running gateway that the config file describes. It does so even if the file has an
+// ask calls one procedure of the running gateway.
+func ask[Request, Response any](cmd *cobra.Command, f *configFile, p api.Procedure[Request, Response], request Request) (response Response, err error) {
+	err = f.call(func(stateDir string) (err error) {
+		response, err = p.Call(cmd.Context(), stateDir, request)
+		return err
+	})
+	return response, err
+}
+
+// call reaches the running gateway that the config file describes. It does so even if the file has an
 // error, so that status still works, and a failed reload raises its alert.
-func ask[Request, Response any](cmd *cobra.Command, f *configFile, p api.Procedure[Request, Response], request Request) (response Response, _ error) {
+func (f *configFile) call(do func(stateDir string) error) error {
 	stateDir, unread := config.StateDir(f.path)
 	if unread != nil {
 		var found bool
 		if stateDir, found = config.SalvageStateDir(f.path); !found {
-			return response, f.advise(unread)
+			return f.advise(unread)
 		}
 	}
-	response, err := p.Call(cmd.Context(), stateDir, request)
+	err := do(stateDir)
 	if _, refused := errors.AsType[api.RefusedError](err); refused {
-		return response, judgedBad(err)
+		return judgedBad(err)
 	}
 	if err != nil && unread != nil { // we may have looked in the wrong place
-		return response, errors.Join(unread, err)
+		return errors.Join(unread, err)
 	}
-	return response, err
+	return err
 }
 
 // show asks the gateway, and reports its answer.

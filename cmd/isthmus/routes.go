@@ -39,6 +39,7 @@ func newRoutesCommand() *cobra.Command {
 	addChoiceFlag(cmd, &q.Verdict, "verdict", "only routes with this `VERDICT`", "strong", "validated", "plain", "grace", "rejected")
 	addChoiceFlag(cmd, &q.ROV, "rov", "only routes in this origin validation `STATE`", "valid", "not-found", "invalid")
 	addChoiceFlag(cmd, &q.ASPA, "aspa", "only routes whose path has this `OUTCOME`", "valid", "unknown", "invalid")
+	addMRTFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if q.Limit < 0 {
@@ -50,6 +51,9 @@ func newRoutesCommand() *cobra.Command {
 			}
 		}
 		q.Reason = strings.ToLower(q.Reason)
+		if flags.Changed(mrtFlag) {
+			return dumpRoutes(cmd, file, q)
+		}
 		return show(cmd, file, api.Routes, q, printRoutes)
 	}
 	return cmd

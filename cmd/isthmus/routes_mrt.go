@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
@@ -37,17 +38,19 @@ func dumpRoutes(cmd *cobra.Command, f *configFile, q api.RoutesRequest) error {
 		return err
 	}
 	written := writtenDump{File: path}
+	var failed error // kept apart, since writeDump would blame the file
 	dump := func(w io.Writer) error {
-		return f.call(func(stateDir string) error {
+		failed = f.call(func(stateDir string) error {
 			return api.DumpRoutes.Call(cmd.Context(), stateDir, q, func(piece *api.DumpPiece) error {
 				written.DumpTotals = piece.DumpTotals
 				_, err := w.Write(piece.Data)
 				return err
 			})
 		})
+		return failed
 	}
 	if err := writeDump(cmd, path, dump); err != nil {
-		return err
+		return cmp.Or(failed, err)
 	}
 	if written.TooLarge > 0 {
 		warn(cmd, fmt.Sprintf("routes left out, as MRT has no room for their attributes: %d", written.TooLarge))
@@ -75,7 +78,7 @@ func checkDumpFlags(cmd *cobra.Command, path string) error {
 	return nil
 }
 
-// writeDump replaces a file only with a whole dump. A pipe or a device is written to, and not replaced.
+// writeDump replaces a file only with a whole dump. A pipe, a device or a link is written to, and not replaced.
 func writeDump(cmd *cobra.Command, path string, dump func(io.Writer) error) error {
 	if path == "-" {
 		return dump(cmd.OutOrStdout())
@@ -83,10 +86,10 @@ func writeDump(cmd *cobra.Command, path string, dump func(io.Writer) error) erro
 	if strings.HasSuffix(path, ".gz") {
 		dump = compressed(dump)
 	}
-	if info, err := os.Stat(path); err != nil || info.Mode().IsRegular() {
+	if info, err := os.Lstat(path); err != nil || info.Mode().IsRegular() {
 		return fileio.ReplaceFrom(path, dump, 0o644)
 	}
-	special, err := os.OpenFile(path, os.O_WRONLY, 0)
+	special, err := os.OpenFile(path, os.O_WRONLY|os.O_TRUNC, 0)
 	if err != nil {
 		return err
 	}

@@ -24,16 +24,19 @@ func (e RefusedError) Error() string { return string(e) }
 func (p Procedure[Request, Response]) Call(ctx context.Context, stateDir string, request Request) (result Response, _ error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) {
-		return atSocket(stateDir, func(addr *net.UnixAddr) (net.Conn, error) { return net.Dial("unix", addr.Name) })
-	}}
-	client := connect.NewClient[Request, Response](&http.Client{Transport: transport},
-		"http://isthmus"+servicePath+p.name, connect.WithCodec(jsonCodec("json")))
-	response, err := client.CallUnary(ctx, connect.NewRequest(&request))
+	response, err := newClient[Request, Response](stateDir, p.name).CallUnary(ctx, connect.NewRequest(&request))
 	if err != nil {
 		return result, describe(err, SocketPath(stateDir))
 	}
 	return *response.Msg, nil
+}
+
+func newClient[Request, Response any](stateDir, procedure string) *connect.Client[Request, Response] {
+	transport := &http.Transport{DisableKeepAlives: true, DialContext: func(context.Context, string, string) (net.Conn, error) {
+		return atSocket(stateDir, func(addr *net.UnixAddr) (net.Conn, error) { return net.Dial("unix", addr.Name) })
+	}}
+	return connect.NewClient[Request, Response](&http.Client{Transport: transport},
+		"http://isthmus"+servicePath+procedure, connect.WithCodec(jsonCodec("json")))
 }
 
 func describe(err error, socket string) error {

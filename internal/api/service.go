@@ -57,9 +57,12 @@ func (p Procedure[Request, Response]) HandleRead(mux *http.ServeMux, serve func(
 }
 
 func (p Procedure[Request, Response]) handle(mux *http.ServeMux, serve func(context.Context, *Request) (*Response, error)) {
-	mux.Handle(servicePath+p.name, connect.NewUnaryHandlerSimple(servicePath+p.name, serve,
-		connect.WithCodec(jsonCodec("json")), connect.WithCodec(jsonCodec("json; charset=utf-8")),
-		connect.WithReadMaxBytes(maxRequestSize), connect.WithCompression("gzip", nil, nil)))
+	mux.Handle(servicePath+p.name, connect.NewUnaryHandlerSimple(servicePath+p.name, serve, handlerOptions...))
+}
+
+var handlerOptions = []connect.HandlerOption{
+	connect.WithCodec(jsonCodec("json")), connect.WithCodec(jsonCodec("json; charset=utf-8")),
+	connect.WithReadMaxBytes(maxRequestSize), connect.WithCompression("gzip", nil, nil),
 }
 
 // Refusal marks err as the gateway's considered no to a well-formed request.

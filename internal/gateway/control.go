@@ -21,6 +21,7 @@ func (g *Gateway) controlHandler() http.Handler {
 	api.Reload.Handle(mux, g.reload)
 	api.Explain.HandleRead(mux, g.explain)
 	api.Routes.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).routes))
+	api.DumpRoutes.HandleRead(mux, on(&g.bgp, "bgp", g.dumpRoutes))
 	api.ShowNeighbor.HandleRead(mux, g.showNeighbor)
 	api.Held.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).held))
 	api.Release.Handle(mux, on(&g.bgp, "bgp", routeCommand((*oa.Originator).Release)))

@@ -33,11 +33,7 @@ type tableDump struct {
 	abandoned bool
 }
 
-func (g *Gateway) dumpRoutes(q api.RoutesRequest) (iter.Seq[*api.DumpPiece], error) {
-	b := g.bgp.Load()
-	if b == nil {
-		return nil, noSection("bgp")
-	}
+func (g *Gateway) dumpRoutes(b *bgpSide, q api.RoutesRequest) (iter.Seq[*api.DumpPiece], error) {
 	neighbors, err := b.neighborsFor(q)
 	if err != nil {
 		return nil, err

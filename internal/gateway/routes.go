@@ -8,21 +8,27 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
 var everything = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("::/0")}
 
-func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+// neighborsFor checks a request, and returns the neighbours that it selects.
+func (b *bgpSide) neighborsFor(q api.RoutesRequest) ([]config.Neighbor, error) {
 	if err := q.Check(); err != nil {
-		return api.RouteList{}, api.BadRequest(err)
+		return nil, api.BadRequest(err)
 	}
-	neighbors := b.neighbors()
-	if q.Neighbor != "" {
-		var err error
-		if neighbors, err = b.neighborsNamed(q.Neighbor); err != nil {
-			return api.RouteList{}, err
-		}
+	if q.Neighbor == "" {
+		return b.neighbors(), nil
+	}
+	return b.neighborsNamed(q.Neighbor)
+}
+
+func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+	neighbors, err := b.neighborsFor(q)
+	if err != nil {
+		return api.RouteList{}, err
 	}
 	direction := policy.In
 	if q.Sent {

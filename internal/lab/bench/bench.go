@@ -66,6 +66,7 @@ var (
 		{"inline", "A full table with ROV, in line, loading the VRPs included", (*bench).inLineRow},
 		{"cold", "The same, when the routes come before the VRPs", (*bench).coldRow},
 		{"policy", "A full table in line, with a role and all default rules", (*bench).policyRow},
+		{"bmp", "A full table in line, with a BMP station", (*bench).bmpRow},
 		{"filters", "A reload that changes the import filters of 700 neighbours, in line", (*bench).filtersRow},
 		{"embedded", "A full table with ROV, embedded", (*bench).embeddedRow},
 		{"unsent", "100,000 routes, embedded, and 30 neighbours that get none of them", (*bench).unsentRow},

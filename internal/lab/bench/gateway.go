@@ -85,6 +85,9 @@ period = "0s"
 [bgp]
 listen = [%q]
 %s`, localAS, routerID, r.cache.Addr(), key, r.port, strings.Join(neighbors, ""))
+	if r.station != nil {
+		config += fmt.Sprintf("[[bmp]]\naddress = %q\n", r.station)
+	}
 	if r.http != nil {
 		config += fmt.Sprintf("[api]\nhttp = %q\n", r.http)
 	}

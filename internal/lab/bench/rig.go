@@ -56,6 +56,8 @@ type rig struct {
 	http     *node.Port
 	holdTime time.Duration
 	farAS    uint32
+	// station is nil unless the gateway is to report to one over BMP.
+	station net.Addr
 	// providers gives each neighbour that role, and BIRD the rules that the gateway has by default.
 	providers bool
 	// imports has the neighbours' import filters. Those that lack one take all.
