@@ -15,7 +15,10 @@ func (g *Gate) fromNeighbor(ctx context.Context, outside net.Conn) {
 		g.log.Warn("connection refused", "address", remote, "reason", "unknown-neighbor")
 		return
 	}
-	if refusal := n.reserve(); refusal != "" {
+	if refusal := n.reserve(); refusal == refusedShutDown {
+		n.log.Debug("connection refused", "reason", refusal) // it will keep trying, and that is no news
+		return
+	} else if refusal != "" {
 		n.log.Warn("connection refused", "reason", refusal)
 		return
 	}
@@ -88,6 +91,7 @@ func (n *neighbor) fromRouter(ctx context.Context, inside net.Conn) {
 func (n *neighbor) serve(ctx context.Context, outside, inside net.Conn) {
 	s := newSession(n, outside, inside)
 	ctx, s.stop = context.WithCancelCause(ctx)
+	defer close(s.closed)
 	defer s.stop(nil)
 	n.began(s)
 	s.run(ctx)

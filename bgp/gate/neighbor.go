@@ -23,8 +23,9 @@ type neighbor struct {
 	// via takes the router's dials. It is nil for a passive neighbour.
 	via *listener
 	// resuming is set until the first session after a restart of the gate alone.
-	resuming  atomic.Bool
-	malformed atomic.Uint64
+	resuming    atomic.Bool
+	malformed   atomic.Uint64
+	maintenance *maintenanceState
 
 	mu sync.Mutex
 	// connections counts the sessions, and those whose second leg is still being dialled.
@@ -51,6 +52,10 @@ func newNeighbor(g *Gate, c Neighbor) *neighbor {
 	address := c.Address.Addr()
 	n := &neighbor{gate: g, address: address, log: g.log.With("neighbor", address), downSince: time.Now()}
 	n.current.Store(&c)
+	n.maintenance = new(maintenanceState)
+	if replaced := g.neighbor(address); replaced != nil {
+		n.maintenance = replaced.maintenance
+	}
 	return n
 }
 
@@ -65,11 +70,16 @@ func (n *neighbor) viaPort() uint16 {
 	return addrPortOf(n.via.Addr()).Port()
 }
 
+// refusedShutDown is the reason code for a connection that the operator does not want.
+const refusedShutDown = "shutdown"
+
 // reserve takes one of the neighbour's connections, or gives the reason code for why not.
 func (n *neighbor) reserve() (refusal string) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	switch {
+	case n.maintenance.load().IsShutDown():
+		return refusedShutDown
 	case time.Now().Before(n.idleUntil):
 		return "prefix-limit"
 	case n.connections >= maxConnections:
@@ -112,6 +122,10 @@ func (n *neighbor) began(s *session) {
 	if cease != nil {
 		s.stop(cease)
 	}
+	if m := n.maintenance.load(); m.IsShutDown() { // since its connection was reserved
+		s.muted.Store(true)
+		s.stop(m.cease())
+	}
 }
 
 func (n *neighbor) established(s *session) {
@@ -146,7 +160,10 @@ func (n *neighbor) ended(s *session, cause error, stopping bool) {
 	if down {
 		n.downSince = time.Now()
 	}
-	lost := down && !collision
+	if isAdministrative(cause) {
+		n.lastError = ""
+	}
+	lost := down && !collision && !isAdministrative(cause)
 	if lost {
 		n.flaps++
 		n.lastError = causeText
@@ -175,7 +192,7 @@ func (n *neighbor) failed(err error) {
 		n.refusedAt = time.Now()
 	}
 	idle := isHangUp(err) && time.Since(n.refusedAt) < errorWait
-	isNew := n.establishedSession() == nil && n.lastError != text && !idle
+	isNew := n.establishedSession() == nil && n.lastError != text && !idle && !n.maintenance.load().IsShutDown()
 	if isNew {
 		n.lastError = text
 	}

@@ -47,13 +47,16 @@ type session struct {
 	// stop ends the session from outside. Once muted is set, nothing but a last NOTIFICATION is sent.
 	stop  context.CancelCauseFunc
 	muted atomic.Bool
+	// closed is closed once both connections are.
+	closed chan struct{}
 }
 
 func newSession(n *neighbor, outside, inside net.Conn) *session {
 	c := n.config()
 	routerIsLocal, _ := onThisHost(c.Inside.Router.Addr()) // in doubt, we draw no traffic to this host
-	s := &session{neighbor: n, connection: policy.Connection{
+	s := &session{neighbor: n, closed: make(chan struct{}), connection: policy.Connection{
 		Neighbor: n.address, NeighborAS: c.ASN, Local: addrOf(outside.LocalAddr()), RouterIsLocal: routerIsLocal,
+		Drained: &n.maintenance.drained,
 	}}
 	toNeighbor := newLeg(outside, "neighbour")
 	toRouter := newLeg(inside, "router")
@@ -110,7 +113,7 @@ func (s *session) notification(cause error) *wire.Notification {
 	_, overLimit := errors.AsType[prefixLimitError](cause)
 	_, outdated := errors.AsType[outdatedError](cause)
 	graceful := s.opened() && s.flows[policy.In].open.GracefulNotification && s.flows[policy.Out].open.GracefulNotification
-	if graceful && (overLimit || outdated || fault.IsDeconfigured()) {
+	if graceful && (overLimit || outdated || isAdministrative(cause) || fault.IsDeconfigured()) {
 		fault = fault.Hard()
 	}
 	return fault

@@ -15,7 +15,7 @@ type State string
 
 // The states. The two ends run the state machine, so these are as the gate sees it from between them.
 const (
-	Idle        State = "Idle"    // turned away for breaking its prefix limit
+	Idle        State = "Idle"    // shut down, or turned away for breaking its prefix limit
 	Connect     State = "Connect" // being dialled
 	Active      State = "Active"  // passive, and awaited
 	OpenSent    State = "OpenSent"
@@ -28,8 +28,9 @@ type Status struct {
 	Address netip.Addr
 	State   State
 	// Since is when the session came up or went down.
-	Since     time.Time
-	LastError string
+	Since       time.Time
+	LastError   string
+	Maintenance Maintenance
 	// Notifications has the last from the neighbour and the last to it, or nil.
 	Notifications [policy.Directions]*Notification
 	// Flaps counts lost sessions, and Malformed the UPDATEs that were treated as withdrawals.
@@ -53,11 +54,16 @@ func (n *neighbor) status() Status {
 	st := Status{
 		Address: n.address, State: n.state(), Since: n.downSince,
 		LastError: n.lastError, Flaps: n.flaps, Malformed: n.malformed.Load(), Notifications: n.notifications,
+		Maintenance: n.maintenance.load(),
 	}
 	if s := n.establishedSession(); s != nil {
 		st.Since = s.since
 	}
 	n.mu.Unlock()
+	if st.Maintenance.IsShutDown() {
+		st.State = Idle
+		st.Since = st.Maintenance.ShutDownAt
+	}
 
 	for d := range policy.Directions {
 		if t := n.table(d); t != nil {

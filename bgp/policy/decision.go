@@ -55,6 +55,8 @@ type Marks struct {
 	Strip bool
 	// NoExport adds that community. OnlyTransitive removes the non-transitive extended communities.
 	NoExport, OnlyTransitive bool
+	// GracefulShutdown adds that community.
+	GracefulShutdown bool
 	// OnlyToCustomer, unless 0, is added as the OTC attribute.
 	OnlyToCustomer uint32
 	LocalPref      Number

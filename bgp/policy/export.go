@@ -54,7 +54,7 @@ func (p *Policy) Export(route Route, was Previous) Decision {
 	// A difference that would not show in the UPDATE must not cause one.
 	received, _ := route.Attestation(p.AttestationCode)
 	strip := (d.Strip || !p.Attest) && received != nil && d.Attestation == ""
-	d.Marks = p.exportMarks(route)
+	d.Marks = p.drainMarks(Out, route, p.exportMarks(route))
 	d.Strip = strip
 	return d
 }

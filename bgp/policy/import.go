@@ -152,7 +152,7 @@ func (p *Policy) importMarks(route Route, v Validation) Marks {
 	if !p.InLine {
 		m.LocalPref = p.localPref(route, v)
 	}
-	return m
+	return p.drainMarks(In, route, m)
 }
 
 // localPref returns the route's preference, if that is to change. No verdict ever raises it.

@@ -165,7 +165,7 @@ func (d Direction) String() string { return [...]string{In: "in", Out: "out"}[d]
 // but for the family.
 func (p *Policy) Rewrite(d Direction, route Route, edit Edit) (wire.NextHop, wire.Attrs) {
 	if d == In {
-		return route.NextHop(), p.importedAttrs(route, edit)
+		return route.NextHop(), withGracefulShutdown(p.importedAttrs(route, edit), edit)
 	}
-	return route.ExportedNextHop(), p.exportedAttrs(route, edit)
+	return route.ExportedNextHop(), withGracefulShutdown(p.exportedAttrs(route, edit), edit)
 }

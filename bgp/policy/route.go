@@ -3,6 +3,7 @@ package policy
 import (
 	"encoding/binary"
 	"net/netip"
+	"sync/atomic"
 
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 )
@@ -131,6 +132,8 @@ type Connection struct {
 	RouterIsLocal bool
 	// RouterHasRole is set if the router applies RFC 9234 itself.
 	RouterHasRole bool
+	// Drained, unless nil, is set while the operator drains the session. Whoever changes it has the routes evaluated again.
+	Drained *atomic.Bool
 }
 
 // Session is the session over which a route was received, or is to be sent.

@@ -9,6 +9,7 @@ func commands() []*cobra.Command {
 		newCheckCommand(),
 		newReloadCommand(),
 		newStatusCommand(),
+		newNeighborCommand(),
 		newExplainCommand(),
 		newRoutesCommand(),
 		newOACommand(),

@@ -3,10 +3,12 @@ package main
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -16,7 +18,8 @@ func newExplainCommand() *cobra.Command {
 		Use:   "explain PREFIX -c FILE",
 		Short: "Show the VRPs, key and rule behind each route for a prefix",
 		Long: "Show the VRPs, key and rule behind each route for a prefix.\n\n" +
-			"For an address, it explains the longest prefix that covers it and has a route, or a claim at the bridge.",
+			"For an address, it explains the longest prefix that covers it and has a route in use, and then each longer\n" +
+			"one whose routes, or claims at the bridge, are all refused.",
 		Args: cobra.ExactArgs(1),
 	}
 	file := addConfigFlag(cmd)
@@ -63,6 +66,10 @@ func printExplanation(w io.Writer, x api.Explanation) {
 	for _, note := range x.Notes {
 		fmt.Fprintf(w, "\nNote: %s\n", note)
 	}
+	for _, longer := range x.MoreSpecifics {
+		fmt.Fprint(w, "\nMore specific, but not in use: ")
+		printExplanation(w, longer)
+	}
 }
 
 func printSent(w io.Writer, r api.SentRoute) {
@@ -71,6 +78,8 @@ func printSent(w io.Writer, r api.SentRoute) {
 		return
 	}
 	fmt.Fprintf(w, "To %s: %s, next hop %s\n", r.Neighbor, withReason("announced", r.Attestation), r.NextHop)
+	printField(w, "  path", r.ASPath)
+	printAttributes(w, r.Attributes)
 	if r.WouldRefuse != "" {
 		fmt.Fprintf(w, "  only because the session is observed: %s\n", withReason(r.Why, r.WouldRefuse))
 	}
@@ -95,6 +104,8 @@ func printReceived(w io.Writer, r api.ExplainedRoute) {
 	}
 	fmt.Fprintf(w, "\nFrom %s: %s\n", from, strings.Join(fate, ", "))
 	fmt.Fprintf(w, "  path\t%s, next hop %s\n", orDash(r.ASPath), r.NextHop)
+	printAttributes(w, r.Attributes)
+	printField(w, "  changed on import", importChanges(r)...)
 	if r.ROV != "" {
 		printROV(w, r.ROV, r.VRPs)
 	}
@@ -115,6 +126,32 @@ func printReceived(w io.Writer, r api.ExplainedRoute) {
 		fmt.Fprintf(w, "  grace ends\t%s\n", moment(r.GraceEnds))
 	}
 	fmt.Fprintf(w, "  rule\t%s\n", strings.TrimPrefix(r.Reason+": "+r.Why, ": "))
+}
+
+func printAttributes(w io.Writer, attributes *wire.PathAttributes) {
+	for _, field := range attributes.Fields() {
+		printField(w, "  "+field.Name, field.Value)
+	}
+}
+
+// importChanges lists the attributes that went on to the router with another value, or not at all.
+func importChanges(r api.ExplainedRoute) (changes []string) {
+	if r.Imported == nil {
+		return nil
+	}
+	before := r.Attributes.Fields()
+	after := r.Imported.Fields()
+	for _, field := range after {
+		if !slices.Contains(before, field) {
+			changes = append(changes, field.Name+" "+field.Value)
+		}
+	}
+	for _, field := range before {
+		if !slices.ContainsFunc(after, func(kept wire.Field) bool { return kept.Name == field.Name }) {
+			changes = append(changes, field.Name+" removed")
+		}
+	}
+	return changes
 }
 
 func printROV(w io.Writer, state string, vrps []rpki.Match) {

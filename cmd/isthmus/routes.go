@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -25,10 +24,12 @@ func newRoutesCommand() *cobra.Command {
 	file, flags := addConfigFlag(cmd), cmd.Flags()
 	var q api.RoutesRequest
 	flags.BoolVar(&q.Sent, "sent", false, "list the routes to neighbours")
+	flags.BoolVar(&q.Passed, "passed", false, "only routes that crossed the gate")
 	flags.BoolVar(&q.Refused, "refused", false, "only routes that did not cross the gate")
 	flags.BoolVar(&q.WouldRefuse, "would-refuse", false, "only routes that cross because their session is observed")
 	flags.IntVar(&q.Limit, "limit", 1000, fmt.Sprintf("list at most `N` routes; 0 means %d", api.MaxRoutes))
-	flags.StringVar(&q.Reason, "reason", "", "only routes with this reason `CODE` or attestation result")
+	flags.IntVar(&q.Offset, "offset", 0, "skip the first `N` routes")
+	addWordFlag(cmd, &q.Reason, "reason", "only routes with this reason `CODE` or attestation result", api.Reasons)
 	flags.StringVar(&q.Neighbor, "neighbor", "", "only the routes of this `NEIGHBOR`, by address or description")
 	flags.Func("origin", "only routes that this `AS` originates", func(s string) (err error) {
 		if q.Origin, err = rpki.ParseASN(s); err == nil && q.Origin == 0 {
@@ -36,41 +37,53 @@ func newRoutesCommand() *cobra.Command {
 		}
 		return err
 	})
-	addChoiceFlag(cmd, &q.Verdict, "verdict", "only routes with this `VERDICT`", "strong", "validated", "plain", "grace", "rejected")
-	addChoiceFlag(cmd, &q.ROV, "rov", "only routes in this origin validation `STATE`", "valid", "not-found", "invalid")
-	addChoiceFlag(cmd, &q.ASPA, "aspa", "only routes whose path has this `OUTCOME`", "valid", "unknown", "invalid")
+	addChoiceFlag(cmd, &q.Verdict, "verdict", "only routes with this `VERDICT`", api.Verdicts...)
+	addChoiceFlag(cmd, &q.ROV, "rov", "only routes in this origin validation `STATE`", api.ROVStates...)
+	addChoiceFlag(cmd, &q.ASPA, "aspa", "only routes whose path has this `OUTCOME`", api.ASPAOutcomes...)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if q.Limit < 0 {
 			return errors.New("--limit must not be negative")
+		}
+		if q.Offset < 0 {
+			return errors.New("--offset must not be negative")
+		}
+		if cmd.Flags().Changed("neighbor") && q.Neighbor == "" {
+			return errors.New("--neighbor needs an address or a description")
 		}
 		if len(args) > 0 {
 			if q.Within, err = api.ParsePrefix(args[0]); err != nil {
 				return err
 			}
 		}
-		q.Reason = strings.ToLower(q.Reason)
-		return show(cmd, file, api.Routes, q, printRoutes)
+		return show(cmd, file, api.Routes, q, func(w io.Writer, list api.RouteList) { printRoutes(w, list, q.Offset) })
 	}
 	return cmd
 }
 
 func addChoiceFlag(cmd *cobra.Command, into *string, name, usage string, choices ...string) {
-	cmd.Flags().Func(name, usage+": "+strings.Join(choices, ", "), func(s string) error {
-		if *into = strings.ToLower(s); !slices.Contains(choices, *into) {
-			return fmt.Errorf("want one of %s", strings.Join(choices, ", "))
-		}
-		return nil
+	addWordFlag(cmd, into, name, usage+": "+strings.Join(choices, ", "), choices)
+}
+
+// addWordFlag is addChoiceFlag for more choices than the help has room for.
+func addWordFlag(cmd *cobra.Command, into *string, name, usage string, choices api.Choices) {
+	cmd.Flags().Func(name, usage, func(s string) error {
+		*into = strings.ToLower(s)
+		return choices.Check(*into)
 	})
 	cmd.Flags().Lookup(name).Annotations = map[string][]string{choicesAnnotation: choices}
 }
 
-func printRoutes(w io.Writer, list api.RouteList) {
+func printRoutes(w io.Writer, list api.RouteList, offset int) {
 	if list.Total == 0 {
 		fmt.Fprintln(w, "No route matches.")
 		return
 	}
-	fmt.Fprintln(w, "PREFIX\tNEIGHBOR\tPASSED\tVERDICT\tROV\tASPA\tATTESTATION\tREASON\tPATH")
+	if len(list.Routes) == 0 {
+		fmt.Fprintf(w, "--offset skips all %d that match.\n", list.Total)
+		return
+	}
+	fmt.Fprintln(w, "PREFIX\tNEIGHBOR\tPASSED\tVERDICT\tROV\tASPA\tATTESTATION\tREASON\tPATH\tNEXT HOP\tATTRIBUTES")
 	for _, r := range list.Routes {
 		passed := "no"
 		if r.Passed {
@@ -80,10 +93,29 @@ func printRoutes(w io.Writer, list api.RouteList) {
 		if r.WouldRefuse != "" {
 			reason = "would-refuse:" + r.WouldRefuse
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", r.Prefix, r.Neighbor, passed,
-			orDash(r.Verdict), orDash(r.ROV), orDash(r.ASPA), orDash(r.Attestation), orDash(reason), orDash(r.ASPath))
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", r.Prefix, r.Neighbor, passed,
+			orDash(r.Verdict), orDash(r.ROV), orDash(r.ASPA), orDash(r.Attestation), orDash(reason), orDash(r.ASPath),
+			formatNextHop(r), formatAttributes(r))
 	}
-	if len(list.Routes) < list.Total {
-		fmt.Fprintf(w, "\nThese are the first %d of %d. Narrow the search, or raise --limit.\n", len(list.Routes), list.Total)
+	switch last := offset + len(list.Routes); {
+	case offset > 0:
+		fmt.Fprintf(w, "\nThese are %d to %d of %d.\n", offset+1, last, list.Total)
+	case last < list.Total:
+		fmt.Fprintf(w, "\nThese are the first %d of %d. Narrow the search, raise --limit, or go on with --offset %[1]d.\n", last, list.Total)
 	}
+}
+
+func formatNextHop(r api.Route) string {
+	if !r.NextHop.IsValid() {
+		return "-"
+	}
+	return r.NextHop.String()
+}
+
+func formatAttributes(r api.Route) string {
+	var texts []string
+	for _, field := range r.Attributes.Fields() {
+		texts = append(texts, field.Name+" "+field.Value)
+	}
+	return strings.Join(texts, ", ")
 }

@@ -11,6 +11,23 @@ import (
 // ShowNeighbor returns all that the gateway knows of one neighbour.
 var ShowNeighbor = Procedure[NeighborRequest, Neighbor]{"Neighbor"}
 
+// The commands for a neighbour. Each answers once its change is stored.
+var (
+	ShutDownNeighbor = Procedure[MaintenanceRequest, Neighbor]{"NeighborShutdown"}
+	EnableNeighbor   = Procedure[MaintenanceRequest, Neighbor]{"NeighborEnable"}
+	ResetNeighbor    = Procedure[MaintenanceRequest, Neighbor]{"NeighborReset"}
+	DrainNeighbor    = Procedure[MaintenanceRequest, Neighbor]{"NeighborDrain"}
+)
+
+// MaintenanceRequest is a command for one neighbour, by its address or its description.
+type MaintenanceRequest struct {
+	Neighbor string `json:"neighbor"`
+	// Message goes to the neighbour with a shutdown or a reset (RFC 9003).
+	Message string `json:"message,omitempty"`
+	// Undo ends a drain.
+	Undo bool `json:"undo,omitempty"`
+}
+
 // NeighborRequest names one neighbour, by its address or its description.
 type NeighborRequest struct {
 	Neighbor string `json:"neighbor"`

@@ -31,6 +31,7 @@ type bgpSide struct {
 	revalidator     *validation.Revalidator
 	gate            *gate.Gate
 	speaker         *speaker.Speaker
+	maintenance     *maintenance
 	// cleanup undoes openBGP and start. What lives as long as the side does adds itself there.
 	cleanup cleanup
 	// keys are the last that were read. The gateway's reloading mutex guards them.
@@ -71,6 +72,10 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 		return nil, err
 	}
 	b.cleanup.add(b.gate.Close)
+	b.maintenance = &maintenance{gate: b.gate, db: g.db, now: g.now, log: g.log}
+	if err := b.maintenance.restore(); err != nil {
+		return nil, err
+	}
 	b.revalidator = validation.NewRevalidator(settings, b.validator, b.gate, b.speaker)
 	if err := b.speaker.Connect(ctx, b.gate); err != nil {
 		return nil, err
@@ -79,6 +84,7 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 }
 
 func (b *bgpSide) start() {
+	b.maintenance.forgetRemoved()
 	b.cleanup.add(b.validator.Store.Flush)
 	b.cleanup.add(background(b.gate.Run))
 	b.cleanup.add(background(b.revalidator.Run))

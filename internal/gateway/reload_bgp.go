@@ -65,6 +65,7 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 			b.config.Store(c.BGP)
 		})
 		b.revalidator.Advance()
+		b.maintenance.forgetRemoved()
 		// The speaker's new neighbours come last, so that their first End-of-RIB follows our prefixes.
 		b.checkSpeaker(inside.Apply(ctx, effects.Resend))
 
