@@ -33,8 +33,26 @@ func newExplainCommand() *cobra.Command {
 	return cmd
 }
 
+// printExplanation begins with the prefix in use, since that is where traffic goes.
 func printExplanation(w io.Writer, x api.Explanation) {
-	fmt.Fprintln(w, x.Prefix)
+	if len(x.Covering) == 0 {
+		printPrefix(w, x, "")
+		return
+	}
+	for i, each := range slices.Backward(append([]api.Explanation{x}, x.Covering...)) {
+		if each.Prefix == x.InUse {
+			printPrefix(w, each, " is in use")
+		} else {
+			printPrefix(w, each, " is not in use")
+		}
+		if i > 0 {
+			fmt.Fprintln(w)
+		}
+	}
+}
+
+func printPrefix(w io.Writer, x api.Explanation, standing string) {
+	fmt.Fprintf(w, "%s%s\n", x.Prefix, standing)
 	for _, vrp := range x.VRPs {
 		fmt.Fprintf(w, "  covered by\t%s\n", vrp)
 	}
@@ -65,10 +83,6 @@ func printExplanation(w io.Writer, x api.Explanation) {
 	}
 	for _, note := range x.Notes {
 		fmt.Fprintf(w, "\nNote: %s\n", note)
-	}
-	for _, longer := range x.MoreSpecifics {
-		fmt.Fprint(w, "\nMore specific, but not in use: ")
-		printExplanation(w, longer)
 	}
 }
 

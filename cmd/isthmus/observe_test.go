@@ -16,7 +16,7 @@ func TestTextShowsWhatObservingOnlyReports(t *testing.T) {
 		Address: neighbor, Observe: true,
 		WouldRefuse: map[string]int{"first-as": 2, "as-set": 1}, WouldWithhold: map[string]int{"held": 3},
 	}}})
-	printRoutes(&text, api.RouteList{Routes: []api.Route{observed}, Total: 1})
+	printRoutes(&text, api.RouteList{Routes: []api.Route{observed}, Total: 1}, 0)
 	printExplanation(&text, api.Explanation{
 		Received: []api.ExplainedRoute{{Route: observed, LocalPref: new(uint32(0))}},
 		Sent: []api.SentRoute{

@@ -16,7 +16,8 @@ func newRoutesCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "routes [PREFIX] -c FILE",
 		Short: "List the routes from neighbours, or to them, with their verdicts",
-		Long:  "List the routes from neighbours, or to them, with their verdicts.\n\nPREFIX keeps only the routes within it.",
+		Long: "List the routes from neighbours, or to them, with their verdicts.\n\nPREFIX keeps only the routes within it. " +
+			"An address keeps the longest that cover it and have passed,\nand any longer ones that were refused.",
 		Example: "  isthmus routes --verdict rejected\n  isthmus routes 203.0.113.0/24 --neighbor 192.0.2.7\n" +
 			"  isthmus routes --reason bad-signature\n  isthmus routes --sent --origin AS64496",
 		Args: cobra.MaximumNArgs(1),
@@ -55,6 +56,7 @@ func newRoutesCommand() *cobra.Command {
 			if q.Within, err = api.ParsePrefix(args[0]); err != nil {
 				return err
 			}
+			q.Longest = !strings.Contains(args[0], "/")
 		}
 		return show(cmd, file, api.Routes, q, func(w io.Writer, list api.RouteList) { printRoutes(w, list, q.Offset) })
 	}

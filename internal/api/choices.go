@@ -43,6 +43,8 @@ func (q RoutesRequest) Check() error {
 	switch {
 	case q.Limit < 0:
 		return errors.New("the limit must not be negative")
+	case q.Longest && !q.Within.IsValid():
+		return errors.New("longest needs a prefix")
 	case q.Offset < 0:
 		return errors.New("the offset must not be negative")
 	}

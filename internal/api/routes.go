@@ -21,6 +21,8 @@ type RoutesRequest struct {
 	// Sent asks for the routes on their way to neighbours, not those from them.
 	Sent   bool         `json:"sent,omitempty"`
 	Within netip.Prefix `json:"within,omitzero"`
+	// Longest asks for the routes that cover Within instead: the longest that passed, and the longer ones that did not.
+	Longest bool `json:"longest,omitempty"`
 	// Neighbor is an address, or the description of one or more neighbours.
 	Neighbor string   `json:"neighbor,omitempty"`
 	Origin   rpki.ASN `json:"origin,omitzero"`
@@ -91,8 +93,10 @@ type Explanation struct {
 	// Claims are those that the bridge knows to exactly this prefix.
 	Claims []bridge.Claim `json:"claims,omitempty"`
 	Notes  []string       `json:"notes"`
-	// MoreSpecifics are the longer prefixes that cover an address too, but have no route in use. The longest is first.
-	MoreSpecifics []Explanation `json:"more_specifics,omitempty"`
+	// These answer a request with Longest. InUse is the longest prefix whose route or claim is in use, if any.
+	// Unless that is Prefix, Covering has the shorter prefixes down to it.
+	InUse    netip.Prefix  `json:"in_use,omitzero"`
+	Covering []Explanation `json:"covering,omitempty"`
 }
 
 // ExplainedRoute is a received route with the evidence for its verdict.

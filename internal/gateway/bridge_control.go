@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"net/netip"
 	"slices"
 
 	"github.com/isthmus-gw/isthmus/bridge"
@@ -44,16 +43,6 @@ func (b *bridgeSide) drain(q api.DrainRequest) (bridge.RemoteStatus, error) {
 		err = api.Refusal(err)
 	}
 	return status, err
-}
-
-// longestClaim returns the longest claimed prefix that covers p, or else the zero Prefix.
-func (b *bridgeSide) longestClaim(p netip.Prefix) netip.Prefix {
-	for _, c := range slices.Backward(b.Claims(p)) {
-		if c.Prefix.Bits() <= p.Bits() {
-			return c.Prefix
-		}
-	}
-	return netip.Prefix{}
 }
 
 // explain adds the claims to what the BGP side has said.

@@ -20,10 +20,35 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 	if !q.Prefix.IsValid() {
 		return api.Explanation{}, errNoPrefix
 	}
-	x := api.Explanation{Prefix: q.Prefix.Masked(), Received: []api.ExplainedRoute{}, Sent: []api.SentRoute{}, Notes: []string{}}
 	if q.Longest {
-		x.Prefix = g.longestKnown(x.Prefix)
+		return g.explainLongest(q.Prefix.Masked())
 	}
+	return g.explainPrefix(q.Prefix.Masked())
+}
+
+func (g *Gateway) explainLongest(p netip.Prefix) (api.Explanation, error) {
+	prefixes, lastInUse := g.longestMatches(p)
+	if len(prefixes) == 0 {
+		return g.explainPrefix(unmapped(p))
+	}
+	var all []api.Explanation
+	for _, prefix := range prefixes {
+		x, err := g.explainPrefix(prefix)
+		if err != nil {
+			return x, err
+		}
+		all = append(all, x)
+	}
+	x := all[0]
+	x.Covering = all[1:]
+	if lastInUse {
+		x.InUse = prefixes[len(prefixes)-1]
+	}
+	return x, nil
+}
+
+func (g *Gateway) explainPrefix(p netip.Prefix) (api.Explanation, error) {
+	x := api.Explanation{Prefix: p, Received: []api.ExplainedRoute{}, Sent: []api.SentRoute{}, Notes: []string{}}
 	data := g.data.Load()
 	x.VRPs = slices.AppendSeq([]rpki.VRP{}, data.table.Covering(x.Prefix))
 	if alert := phaseAlerts[data.phase]; alert != "" {
@@ -40,28 +65,6 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 		b.explain(&x)
 	}
 	return x, nil
-}
-
-// longestKnown returns the longest prefix with a route or a claim, refused or not, that covers p; or else p.
-func (g *Gateway) longestKnown(p netip.Prefix) netip.Prefix {
-	if a := p.Addr(); p.IsSingleIP() && a.Is4In6() { // as dual-stack servers log their clients
-		p = netip.PrefixFrom(a.Unmap(), a.Unmap().BitLen())
-	}
-	var claimed netip.Prefix
-	if b := g.bridge.Load(); b != nil {
-		claimed = b.longestClaim(p)
-	}
-	bgp := g.bgp.Load()
-	for bits := p.Bits(); bits >= 0; bits-- {
-		if covering := netip.PrefixFrom(p.Addr(), bits).Masked(); covering == claimed || bgp != nil && bgp.knows(covering) {
-			return covering
-		}
-	}
-	return p
-}
-
-func (b *bgpSide) knows(p netip.Prefix) bool {
-	return b.ownRoute(p) != nil || len(b.exactly(p, policy.In)) > 0
 }
 
 func (b *bgpSide) explain(x *api.Explanation) error {
@@ -82,6 +85,9 @@ func (b *bgpSide) explain(x *api.Explanation) error {
 		if router := b.neighbor(r.Neighbor).Inside.Router.Addr(); r.Passed && router.IsValid() {
 			x.Notes = append(x.Notes, fmt.Sprintf(
 				"the route from %s goes to the router at %s, which alone knows its preference and whether it is best", r.Neighbor, router))
+		}
+		if r.Passed && b.gate.Maintenance(r.Neighbor).IsDrained() {
+			x.Notes = append(x.Notes, fmt.Sprintf("%s is drained, so its route is marked as a last resort (RFC 8326)", r.Neighbor))
 		}
 		if why := b.wouldRefuse(route.Decision.Outcome); why != policy.NoReason {
 			x.Notes = append(x.Notes, fmt.Sprintf(

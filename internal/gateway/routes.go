@@ -3,11 +3,13 @@ package gateway
 import (
 	"iter"
 	"net/netip"
+	"slices"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -32,9 +34,17 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 	if q.Limit > 0 {
 		limit = min(limit, q.Limit)
 	}
+	ranges := everything
+	if q.Within.IsValid() {
+		ranges = []netip.Prefix{q.Within.Masked()}
+	}
+	if q.Longest {
+		ranges = b.longestAmong(neighbors, q.Within, direction)
+		slices.Reverse(ranges)
+	}
 	var tables []iter.Seq[rib.Route]
 	for _, n := range neighbors {
-		tables = append(tables, b.matching(q, n.Address.Addr(), direction))
+		tables = append(tables, b.matching(q, n.Address.Addr(), direction, ranges))
 	}
 
 	list := api.RouteList{Routes: []api.Route{}}
@@ -53,14 +63,13 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 }
 
 // matching yields the routes of one table that q selects, in order.
-func (b *bgpSide) matching(q api.RoutesRequest, neighbor netip.Addr, d policy.Direction) iter.Seq[rib.Route] {
-	ranges := everything
-	if q.Within.IsValid() {
-		ranges = []netip.Prefix{q.Within.Masked()}
-	}
+func (b *bgpSide) matching(q api.RoutesRequest, neighbor netip.Addr, d policy.Direction, ranges []netip.Prefix) iter.Seq[rib.Route] {
 	return func(yield func(rib.Route) bool) {
 		for _, within := range ranges {
 			for route := range b.gate.Routes(neighbor, d, within) {
+				if q.Longest && route.Prefix != within { // it comes before those within it
+					break
+				}
 				if matches(q, b.summarize(route)) && !yield(route) {
 					return
 				}
@@ -118,8 +127,12 @@ func (b *bgpSide) describeRoute(route rib.Route, d policy.Direction) api.Route {
 }
 
 // exactly returns every neighbour's routes for one prefix.
-func (b *bgpSide) exactly(prefix netip.Prefix, d policy.Direction) (routes []rib.Route) {
-	for _, n := range b.neighbors() {
+func (b *bgpSide) exactly(prefix netip.Prefix, d policy.Direction) []rib.Route {
+	return b.exactlyAmong(b.neighbors(), prefix, d)
+}
+
+func (b *bgpSide) exactlyAmong(neighbors []config.Neighbor, prefix netip.Prefix, d policy.Direction) (routes []rib.Route) {
+	for _, n := range neighbors {
 		for route := range b.gate.Routes(n.Address.Addr(), d, prefix) {
 			if route.Prefix != prefix { // it comes before those within it
 				break
