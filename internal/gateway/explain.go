@@ -51,7 +51,7 @@ func (g *Gateway) explainPrefix(p netip.Prefix) (api.Explanation, error) {
 	x := api.Explanation{Prefix: p, Received: []api.ExplainedRoute{}, Sent: []api.SentRoute{}, Notes: []string{}}
 	data := g.data.Load()
 	x.VRPs = slices.AppendSeq([]rpki.VRP{}, data.table.Covering(x.Prefix))
-	if alert := phaseAlerts[data.phase]; alert != "" {
+	if alert := data.phase.Loss(); alert != "" {
 		x.Notes = append(x.Notes, alert)
 	} else if data.phase == api.PhaseStarting {
 		x.Notes = append(x.Notes, "there is no RPKI data yet, so routes wait")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
+	"github.com/isthmus-gw/isthmus/internal/health"
 	"github.com/isthmus-gw/isthmus/internal/state"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
@@ -27,6 +28,8 @@ type Gateway struct {
 	db      *state.DB
 	feed    *feed.Feed
 	servers *servers
+	health  health.Monitor
+	starts  []time.Time
 	// Each side is nil while the config lacks its section. A reload may change that at any time, so load it once.
 	bgp    atomic.Pointer[bgpSide]
 	scion  atomic.Pointer[scionSide]
@@ -77,6 +80,7 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 		return nil, err
 	}
 	g.cleanup.add(func() { g.db.Close() })
+	g.starts = recordStart(c.StateDir, wall, log)
 
 	g.feed, err = feed.New(feed.Config{
 		Caches: files.caches, File: c.RPKI.File, FileMaxAge: c.RPKI.FileMaxAge, SLURM: c.RPKI.SLURM,
@@ -99,6 +103,7 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 	g.cleanup.add(g.closeSides)
 
 	g.cleanup.add(background(func(ctx context.Context) { g.watchClock(ctx, wall, g.started) }))
+	g.cleanup.add(background(g.watchHealth))
 	g.cleanup.add(background(g.awaitData))
 	g.cleanup.add(background(func(ctx context.Context) {
 		if err := g.feed.Run(ctx); err != nil {
