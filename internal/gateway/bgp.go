@@ -32,6 +32,7 @@ type bgpSide struct {
 	revalidator     *validation.Revalidator
 	gate            *gate.Gate
 	speaker         *speaker.Speaker
+	maintenance     *maintenance
 	monitor         *bmp.Monitor
 	// cleanup undoes openBGP and start. What lives as long as the side does adds itself there.
 	cleanup cleanup
@@ -76,6 +77,10 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 		return nil, err
 	}
 	b.cleanup.add(b.gate.Close)
+	b.maintenance = &maintenance{gate: b.gate, db: g.db, now: g.now, log: g.log}
+	if err := b.maintenance.restore(); err != nil {
+		return nil, err
+	}
 	b.revalidator = validation.NewRevalidator(settings, b.validator, b.gate, b.speaker)
 	if err := b.speaker.Connect(ctx, b.gate); err != nil {
 		return nil, err
@@ -84,6 +89,7 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 }
 
 func (b *bgpSide) start() {
+	b.maintenance.forgetRemoved()
 	b.monitor.SetStations(b.config.Load().Stations)
 	b.cleanup.add(b.validator.Store.Flush)
 	b.cleanup.add(background(b.gate.Run))

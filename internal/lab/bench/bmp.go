@@ -110,3 +110,12 @@ func serveStation(ctx context.Context, l net.Listener, pre, post *sink) error {
 		}
 	}
 }
+
+// stoppedStation never accepts. The kernel takes the connection, and its first bytes.
+var stoppedStation = onlooker{beforeStart: func(r *rig) error {
+	l, err := r.listenAsStation()
+	if err == nil {
+		r.station = l.Addr()
+	}
+	return err
+}}
