@@ -24,6 +24,7 @@ type tableDump struct {
 	side      *bgpSide
 	request   api.RoutesRequest
 	direction policy.Direction
+	ranges    []netip.Prefix
 	peers     []*bmp.Peer
 	// indexes has each session's place in peers.
 	indexes map[*policy.Session]int
@@ -44,6 +45,7 @@ func (g *Gateway) dumpRoutes(b *bgpSide, q api.RoutesRequest) (iter.Seq[*api.Dum
 		// MRT cannot mark a route as withheld, so a reader would take it for sent.
 		d.request.Passed = q.Passed || !q.Refused && q.Reason == ""
 	}
+	d.ranges = b.rangesFor(q, neighbors, d.direction)
 	d.begin(g.config.Load().RouterID, neighbors)
 	return d.pieces, nil
 }
@@ -83,7 +85,7 @@ func (d *tableDump) pieces(yield func(*api.DumpPiece) bool) {
 // routesOf leaves out the routes of a session that has replaced the one in the peer index.
 func (d *tableDump) routesOf(p *bmp.Peer) iter.Seq[rib.Route] {
 	return func(yield func(rib.Route) bool) {
-		for route := range d.side.matching(d.request, p.Remote.Addr(), d.direction) {
+		for route := range d.side.matching(d.request, p.Remote.Addr(), d.direction, d.ranges) {
 			if d.abandoned || route.Session != p.Tables[d.direction].Session || !yield(route) {
 				return
 			}

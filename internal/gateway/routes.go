@@ -39,14 +39,7 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 	if q.Limit > 0 {
 		limit = min(limit, q.Limit)
 	}
-	ranges := everything
-	if q.Within.IsValid() {
-		ranges = []netip.Prefix{q.Within.Masked()}
-	}
-	if q.Longest {
-		ranges = b.longestAmong(neighbors, q.Within, direction)
-		slices.Reverse(ranges)
-	}
+	ranges := b.rangesFor(q, neighbors, direction)
 	var tables []iter.Seq[rib.Route]
 	for _, n := range neighbors {
 		tables = append(tables, b.matching(q, n.Address.Addr(), direction, ranges))
@@ -65,6 +58,19 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 		return len(list.Routes) < limit && room > 0
 	})
 	return list, nil
+}
+
+// rangesFor returns the prefixes within which q selects routes, in order.
+func (b *bgpSide) rangesFor(q api.RoutesRequest, neighbors []config.Neighbor, d policy.Direction) []netip.Prefix {
+	switch {
+	case q.Longest:
+		ranges := b.longestAmong(neighbors, q.Within, d)
+		slices.Reverse(ranges)
+		return ranges
+	case q.Within.IsValid():
+		return []netip.Prefix{q.Within.Masked()}
+	}
+	return everything
 }
 
 // matching yields the routes of one table that q selects, in order.
