@@ -74,6 +74,7 @@ func (g *Gate) SetMaintenance(address netip.Addr, m Maintenance) {
 	}
 	switch {
 	case m.IsShutDown():
+		n.resuming.Store(false)
 		n.endSessions(m.cease())
 	case was.IsShutDown():
 		n.admit()

@@ -18,6 +18,11 @@ const (
 
 // Connect adds the neighbours, which GoBGP then reaches through g.
 func (s *Speaker) Connect(ctx context.Context, g *gate.Gate) error {
+	// To wait for the End-of-RIB of a neighbour that is shut down would keep our routes from all the others.
+	for address := range s.peers {
+		s.awaited[address] = s.config.Restarting && !g.Maintenance(address).IsShutDown()
+	}
+	defer clear(s.awaited) // a neighbour that comes later holds no route of an earlier run
 	if err := s.addDisabled(ctx, s.peers, g.ViaPort); err != nil {
 		return err
 	}
@@ -29,7 +34,6 @@ func (s *Speaker) Connect(ctx context.Context, g *gate.Gate) error {
 			return err
 		}
 	}
-	s.config.Restarting = false // a neighbour that comes later holds no route of an earlier run
 	return s.enable(ctx, s.peers)
 }
 

@@ -63,7 +63,7 @@ func (s *Speaker) disabledPeer(n peer, port uint16) *api.Peer {
 	if restart {
 		p.GracefulRestart = &api.GracefulRestart{
 			Enabled: true, RestartTime: uint32(seconds(n.RestartTime)),
-			LocalRestarting: s.config.Restarting, DeferralTime: uint32(seconds(deferralTime)),
+			LocalRestarting: s.awaited[n.Address], DeferralTime: uint32(seconds(deferralTime)),
 		}
 	}
 	addPaths := &api.AddPathsConfig{Receive: n.AddPathReceive}

@@ -52,6 +52,8 @@ type Speaker struct {
 	exports    exportPolicies
 	defined    map[string]exportPolicy
 	localPrefs map[uint32]bool
+	// awaited has, during Connect, the neighbours that may hold routes of an earlier run.
+	awaited map[netip.Addr]bool
 	// password keeps other local users from passing for a neighbour, or for GoBGP.
 	password   string
 	keyRefused atomic.Bool
@@ -66,7 +68,7 @@ type Speaker struct {
 func Start(ctx context.Context, config Config) (*Speaker, error) {
 	s := &Speaker{
 		config: config, exports: exportPoliciesOf(config.Neighbors), defined: map[string]exportPolicy{}, localPrefs: map[uint32]bool{},
-		password: rand.Text(), abandoned: make(chan struct{}),
+		password: rand.Text(), abandoned: make(chan struct{}), awaited: map[netip.Addr]bool{},
 	}
 	s.peers = s.aliases.assign(nil, config.Neighbors)
 	s.server = server.NewBgpServer(server.LoggerOption(slog.New(logHandler{config.Log.Handler(), &s.aliases, &s.keyRefused}), new(slog.LevelVar)))

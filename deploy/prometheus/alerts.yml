@@ -218,6 +218,26 @@ groups:
           description: 'If your RPKI data is fresh, tell the origin that its ROA is wrong.'
           runbook: runbook.md#isthmusgraceinuse
 
+  - name: isthmus-maintenance
+    rules:
+      - alert: IsthmusNeighborShutDown
+        expr: sum without (condition, severity) (isthmus_notices{condition="NeighborShutDown"})
+        for: 240m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.neighbor }} is still shut down.'
+          description: 'When the work is done, run "isthmus neighbor enable NEIGHBOR". If it is gone for good, remove it from the config.'
+          runbook: runbook.md#isthmusneighborshutdown
+
+      - alert: IsthmusNeighborDrained
+        expr: sum without (condition, severity) (isthmus_notices{condition="NeighborDrained"})
+        for: 240m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.neighbor }} is still drained.'
+          description: 'When the work is done, run "isthmus neighbor drain --undo NEIGHBOR".'
+          runbook: runbook.md#isthmusneighbordrained
+
   - name: isthmus-scion
     rules:
       - alert: IsthmusSCIONNotReady

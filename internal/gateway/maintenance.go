@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"log/slog"
 	"net/http"
@@ -111,13 +112,33 @@ func (m *maintenance) reset(address netip.Addr, q api.MaintenanceRequest) error 
 
 func (g *Gateway) handleNeighbors(mux *http.ServeMux) {
 	api.ShowNeighbor.HandleRead(mux, g.showNeighbor)
-	api.ShutDownNeighbor.Handle(mux, g.neighborCommand((*maintenance).shutDown))
-	api.EnableNeighbor.Handle(mux, g.neighborCommand((*maintenance).enable))
-	api.ResetNeighbor.Handle(mux, g.neighborCommand((*maintenance).reset))
-	api.DrainNeighbor.Handle(mux, g.neighborCommand((*maintenance).drain))
+	api.ShutDownNeighbor.Handle(mux, g.serveCommand(g.droppingStaleRoutes((*maintenance).shutDown)))
+	api.EnableNeighbor.Handle(mux, g.serveCommand((*maintenance).enable))
+	api.ResetNeighbor.Handle(mux, g.serveCommand(g.droppingStaleRoutes((*maintenance).reset)))
+	api.DrainNeighbor.Handle(mux, g.serveCommand((*maintenance).drain))
 }
 
-func (g *Gateway) neighborCommand(do func(*maintenance, netip.Addr, api.MaintenanceRequest) error) func(api.MaintenanceRequest) (api.Neighbor, error) {
+type neighborCommand func(*maintenance, netip.Addr, api.MaintenanceRequest) error
+
+// droppingStaleRoutes completes a command that ends a session, for when there is none. No Cease can then tell the
+// speaker to give up a graceful restart.
+func (g *Gateway) droppingStaleRoutes(do neighborCommand) neighborCommand {
+	return func(m *maintenance, address netip.Addr, q api.MaintenanceRequest) error {
+		hadSession := m.gate.Negotiated(address) != nil
+		err := do(m, address, q)
+		if hadSession {
+			return err
+		}
+		g.reloading.Lock()
+		defer g.reloading.Unlock()
+		if b := g.bgp.Load(); b != nil && !g.stopping {
+			b.checkSpeaker(b.speaker.DropStaleRoutes(context.Background(), address))
+		}
+		return err
+	}
+}
+
+func (g *Gateway) serveCommand(do neighborCommand) func(api.MaintenanceRequest) (api.Neighbor, error) {
 	return func(q api.MaintenanceRequest) (api.Neighbor, error) {
 		b := g.bgp.Load()
 		if b == nil {

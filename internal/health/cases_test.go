@@ -49,6 +49,12 @@ var cases = map[string]func(s *api.Status){
 	"AttestationFailures": func(s *api.Status) { s.Neighbors[0].Attestations["bad-signature"] = 1 },
 	"GraceInUse":          func(s *api.Status) { s.Neighbors[0].Verdicts["grace"] = 1 },
 
+	"NeighborShutDown": func(s *api.Status) {
+		s.Neighbors[0].State = api.SessionShutdown
+		s.Neighbors[0].Shutdown = &api.Maintenance{Since: ago(time.Hour)}
+	},
+	"NeighborDrained": func(s *api.Status) { s.Neighbors[0].Drain = &api.Maintenance{Since: ago(time.Hour)} },
+
 	"SCIONNotReady":         func(s *api.Status) { s.SCION.Lacks = "an up segment" },
 	"NoBeacons":             func(s *api.Status) { s.SCION.Links[0].LastReceived = ago(7 * time.Minute) },
 	"SiblingDown":           func(s *api.Status) { s.SCION.Siblings[0].Supplied = false },

@@ -43,6 +43,7 @@ var groups = []group{
 	{"gateway", gatewayConditions},
 	{"rpki", rpkiConditions},
 	{"bgp", bgpConditions},
+	{"maintenance", maintenanceConditions},
 	{"scion", scionConditions},
 	{"bridge", bridgeConditions},
 	{"sispi", sispiConditions},

@@ -94,19 +94,19 @@ func served(t *testing.T, s api.Status, path string) string {
 
 type object = map[string]any
 
-// expectFiring is a test for promtool: with these metrics for 2 hours, exactly these alerts fire.
+// expectFiring is a test for promtool: with these metrics for 5 hours, exactly these alerts fire.
 func expectFiring(name, metrics string, alerts ...string) object {
 	var series, samples []object
 	for line := range strings.Lines(metrics) {
 		if i := strings.LastIndexByte(line, ' '); strings.HasPrefix(line, "isthmus_") || strings.HasPrefix(line, "up") {
-			series = append(series, object{"series": line[:i], "values": strings.TrimSpace(line[i:]) + "x30"})
+			series = append(series, object{"series": line[:i], "values": strings.TrimSpace(line[i:]) + "x75"})
 		}
 	}
 	for _, alert := range alerts {
 		samples = append(samples, object{"labels": fmt.Sprintf("{alertname=%q}", alert), "value": 1})
 	}
 	return object{"name": name, "interval": "4m", "input_series": series, "promql_expr_test": []object{
-		{"expr": `group by (alertname) (ALERTS{alertstate="firing"})`, "eval_time": "2h", "exp_samples": samples},
+		{"expr": `group by (alertname) (ALERTS{alertstate="firing"})`, "eval_time": "5h", "exp_samples": samples},
 	}}
 }
 

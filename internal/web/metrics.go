@@ -115,6 +115,7 @@ func (m metrics) oa(s *api.OAStatus) {
 
 func (m metrics) neighbor(n api.NeighborStatus) {
 	m.flag("bgp_session_up", "Whether the session is established.", n.State == api.SessionEstablished)
+	m.maintenance(n)
 	m.counter("bgp_session_flaps_total", "Established sessions that were lost.", n.Flaps)
 	m.gauge("bgp_received_routes", "Routes from the neighbour, refused ones included.", n.Received)
 	m.gauge("bgp_accepted_routes", "Routes from the neighbour that reached the router.", n.Accepted)

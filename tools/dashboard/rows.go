@@ -8,7 +8,8 @@ var health = row{"Health", [][]panel{{
 	figure("Mode", "While the gateway only observes, no verdict drops or holds a route.",
 		"isthmus_observe", flag(word{"Enforcing", "green"}, word{"Observing", "orange"})),
 	figure("Alerts", "What the gateway itself complains of. Its status page has the words.", "isthmus_status_alerts", zeroOr("red")),
-	figure("Sessions down", "BGP sessions that are not established.", "sum(1 - isthmus_bgp_session_up)", zeroOr("red")),
+	figure("Sessions down", "BGP sessions that are not established, and not shut down on purpose.",
+		"sum((1 - isthmus_bgp_session_up) * (1 - isthmus_bgp_session_shutdown))", zeroOr("red")),
 	figure("Own routes failing", "Own routes that fail pre-validation, held or not. See: isthmus oa held",
 		"isthmus_oa_held_routes + isthmus_oa_invalid_announced_routes", zeroOr("red")),
 	figure("Last reload", "A refused reload changes nothing, and a restart on that config may fail.",
@@ -34,6 +35,8 @@ var rpki = row{"RPKI", [][]panel{{
 
 var bgp = row{"BGP and attestation", [][]panel{{
 	uptime("Sessions", "Whether each session is established.", query{"{{neighbor}}", "isthmus_bgp_session_up"}),
+	chart("Maintenance", "Neighbours that are drained or shut down. See: isthmus neighbor show NEIGHBOR", "short",
+		query{"drained", "sum(isthmus_bgp_session_drained)"}, query{"shut down", "sum(isthmus_bgp_session_shutdown)"}),
 	chart("Routes by neighbour", "Those that reached the router, and those announced.", "short",
 		query{"from {{neighbor}}", "isthmus_bgp_accepted_routes"}, query{"to {{neighbor}}", "isthmus_bgp_sent_routes"}),
 	chart("Refused routes", "By reason code. See: isthmus routes --reason CODE", "short",
