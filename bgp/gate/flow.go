@@ -29,10 +29,13 @@ type flow struct {
 	// opened is closed once open holds the sender's OPEN, and confirmed once its KEEPALIVE has followed.
 	open              wire.Open
 	opened, confirmed chan struct{}
+	// openReceived and openSent are that OPEN before and after the gate's edits. Read them once confirmed is closed.
+	openReceived, openSent wire.Message
 	// addedRole is the role that the gate has put into that OPEN, if any.
 	addedRole wire.Role
-	// table is the relay's, for other goroutines to read.
-	table atomic.Pointer[rib.Table]
+	// table is the relay's, for other goroutines to read. relaying is closed once it is there.
+	table    atomic.Pointer[rib.Table]
+	relaying chan struct{}
 	// detached, unless nil, will get the result of a write that run has not waited for.
 	detached <-chan error
 
@@ -51,6 +54,7 @@ func newFlow(s *session, d policy.Direction, from, to *leg) *flow {
 		scopes:    scopes{wake: wake.NewSignal()},
 		opened:    make(chan struct{}),
 		confirmed: make(chan struct{}),
+		relaying:  make(chan struct{}),
 	}
 }
 
@@ -84,6 +88,7 @@ func (f *flow) run(ctx context.Context) error {
 	r := newRelay(f.session.neighbor, f.direction, connection, f.open, f.opposite().open)
 	defer f.watch(r.close)
 	f.table.Store(r.table)
+	close(f.relaying)
 	f.watch(func() { r.prepareSignatures(first, new(wire.Update)) })
 
 	prepared := make(chan wire.Batch)

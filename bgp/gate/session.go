@@ -23,9 +23,16 @@ type (
 	outdatedError struct{ *wire.Notification }
 	// writeError is a failure of the receiver, not of the sender.
 	writeError struct{ error }
+	// flowError names the flow whose sender has caused one of those.
+	flowError struct {
+		flow *flow
+		err  error
+	}
 )
 
 func (e relayedNotification) Error() string { return "NOTIFICATION: " + e.message.Error() }
+func (e flowError) Error() string           { return fmt.Sprintf("from the %s: %v", e.flow.from.peer, e.err) }
+func (e flowError) Unwrap() error           { return e.err }
 func (e outdatedError) Unwrap() error       { return e.Notification }
 func (e prefixLimitError) Unwrap() error    { return e.Notification }
 
@@ -47,13 +54,16 @@ type session struct {
 	// stop ends the session from outside. Once muted is set, nothing but a last NOTIFICATION is sent.
 	stop  context.CancelCauseFunc
 	muted atomic.Bool
+	// closed is closed once both connections are.
+	closed chan struct{}
 }
 
 func newSession(n *neighbor, outside, inside net.Conn) *session {
 	c := n.config()
 	routerIsLocal, _ := onThisHost(c.Inside.Router.Addr()) // in doubt, we draw no traffic to this host
-	s := &session{neighbor: n, connection: policy.Connection{
+	s := &session{neighbor: n, closed: make(chan struct{}), connection: policy.Connection{
 		Neighbor: n.address, NeighborAS: c.ASN, Local: addrOf(outside.LocalAddr()), RouterIsLocal: routerIsLocal,
+		Drained: &n.maintenance.drained,
 	}}
 	toNeighbor := newLeg(outside, "neighbour")
 	toRouter := newLeg(inside, "router")
@@ -77,12 +87,18 @@ func (s *session) run(parent context.Context) {
 		s.neighbor.established(s)
 	}
 	timeout.Stop()
+	peer := s.reportUp(ctx)
 	<-ctx.Done()
 	s.cause.CompareAndSwap(nil, new(context.Cause(ctx)))
 	cause := *s.cause.Load()
+	var last []byte
+	if m := s.notification(cause); m != nil {
+		s.noteNotification(policy.Out, m)
+		last = m.AppendTo(nil)
+	}
 	s.neighbor.ended(s, cause, parent.Err() != nil)
+	s.reportDown(peer, cause, last)
 
-	last := s.notification(cause)
 	closeBoth := func() {
 		for _, f := range s.flows {
 			f.to.conn.Close()
@@ -97,7 +113,7 @@ func (s *session) run(parent context.Context) {
 }
 
 // notification returns the NOTIFICATION, if any, that the gate itself must send to both ends.
-func (s *session) notification(cause error) []byte {
+func (s *session) notification(cause error) *wire.Notification {
 	fault, ok := errors.AsType[*wire.Notification](cause)
 	if !ok {
 		return nil
@@ -106,10 +122,10 @@ func (s *session) notification(cause error) []byte {
 	_, overLimit := errors.AsType[prefixLimitError](cause)
 	_, outdated := errors.AsType[outdatedError](cause)
 	graceful := s.opened() && s.flows[policy.In].open.GracefulNotification && s.flows[policy.Out].open.GracefulNotification
-	if graceful && (overLimit || outdated || fault.IsDeconfigured()) {
+	if graceful && (overLimit || outdated || isAdministrative(cause) || fault.IsDeconfigured()) {
 		fault = fault.Hard()
 	}
-	return fault.AppendTo(nil)
+	return fault
 }
 
 // relayed returns the error for a NOTIFICATION that one end sends the other during the handshake.
@@ -123,9 +139,15 @@ func (s *session) relayed(m wire.Message) error {
 
 // setCause fixes err as the cause before the flow's last write. The receiver may hang up on what it reads
 // there, and the opposite flow may be the first to notice.
-func (f *flow) setCause(err error) { f.session.cause.CompareAndSwap(nil, new(f.attribute(err))) }
+func (f *flow) setCause(err error) {
+	f.session.cause.CompareAndSwap(nil, new(f.attribute(err)))
+	relayed, ok := errors.AsType[relayedNotification](err)
+	if ok && (f.direction == policy.In || !f.session.muted.Load()) {
+		f.session.noteNotification(f.direction, relayed.message)
+	}
+}
 
-func (f *flow) attribute(err error) error { return fmt.Errorf("from the %s: %w", f.from.peer, err) }
+func (f *flow) attribute(err error) error { return flowError{f, err} }
 
 // causeOfEnd names the side that ended the flow.
 func (f *flow) causeOfEnd(ctx context.Context, err error) error {

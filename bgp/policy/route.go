@@ -3,6 +3,7 @@ package policy
 import (
 	"encoding/binary"
 	"net/netip"
+	"sync/atomic"
 
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 )
@@ -63,6 +64,11 @@ func NewAttributes(hop wire.NextHop, attrs wire.Attrs, twoOctetAS bool, localAS 
 	a.notePath(withSet, path.Has(wire.Set))
 	a.notePath(withLocalAS, path.Contains(localAS))
 	return a
+}
+
+// With returns what [Policy.Rewrite] has made of the route's attributes, in the same form.
+func (r Route) With(hop wire.NextHop, attrs wire.Attrs) *Attributes {
+	return new(NewAttributes(hop, attrs, r.pathIs(inTwoOctets), r.Session.LocalAS))
 }
 
 // NextHop returns the next hop.
@@ -126,6 +132,8 @@ type Connection struct {
 	RouterIsLocal bool
 	// RouterHasRole is set if the router applies RFC 9234 itself.
 	RouterHasRole bool
+	// Drained, unless nil, is set while the operator drains the session. Whoever changes it has the routes evaluated again.
+	Drained *atomic.Bool
 }
 
 // Session is the session over which a route was received, or is to be sent.

@@ -66,6 +66,8 @@ var (
 		{"inline", "A full table with ROV, in line, loading the VRPs included", (*bench).inLineRow},
 		{"cold", "The same, when the routes come before the VRPs", (*bench).coldRow},
 		{"policy", "A full table in line, with a role and all default rules", (*bench).policyRow},
+		{"bmp", "A full table in line, with a BMP station", (*bench).bmpRow},
+		{"mrt", "An MRT dump of a full table", (*bench).mrtRow},
 		{"filters", "A reload that changes the import filters of 700 neighbours, in line", (*bench).filtersRow},
 		{"embedded", "A full table with ROV, embedded", (*bench).embeddedRow},
 		{"unsent", "100,000 routes, embedded, and 30 neighbours that get none of them", (*bench).unsentRow},
@@ -88,6 +90,8 @@ var (
 		{"readers", "The same, with 1,000 readers of the status page", onlookerRow(pageReading)},
 		{"idle", "The same, with 4,000 idle HTTP connections", onlookerRow(idleConnecting)},
 		{"listers", "The same, with four loops of \"routes --limit 10\"", onlookerRow(routeListing)},
+		{"dumpers", "The same, with four loops of \"routes --mrt\"", onlookerRow(routeDumping)},
+		{"bmp-stall", "The same, with a BMP station that reads nothing", onlookerRow(stoppedStation)},
 		{"unrouted", "60,000 new VRPs that cover no route, at 1,000 neighbours", (*bench).unroutedRow},
 		{"crowd", "A change to 10,000 VRPs on one /8, under 60,000 routes", (*bench).crowdRow},
 	}
