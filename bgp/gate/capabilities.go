@@ -16,7 +16,7 @@ func (f *flow) editOpen(m wire.Message) wire.Message {
 		open.ExtendedNextHop = open.ExtendedNextHop || inside.WithholdsIPv6NextHops
 		m = open.UnicastOnly(m)
 	} else {
-		m = f.withoutUnsupported(f.open.Unambiguous(m))
+		m = f.withoutUnsupported(f.open.Unambiguous(m)).WithoutFamilies(f.removedFamilies)
 	}
 	if f.addedRole != wire.NoRole {
 		m = m.WithCapabilities(append(m.Capabilities(), f.addedRole.Capability()))

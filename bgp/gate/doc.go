@@ -24,7 +24,7 @@
 // steps again (reevaluate.go), and only what changes is sent.
 //
 // An OPEN goes on without the capabilities that the gate cannot follow (capabilities.go), and with our role (role.go).
-// Other families than IPv4 and IPv6 unicast pass unread, unless the filter is "none".
+// Other families than IPv4 and IPv6 unicast pass unread or are not negotiated, as families.go says.
 //
 // # Where things begin
 //

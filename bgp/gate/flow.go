@@ -33,6 +33,8 @@ type flow struct {
 	openReceived, openSent wire.Message
 	// addedRole is the role that the gate has put into that OPEN, if any.
 	addedRole wire.Role
+	// internetFamilies are those besides unicast in which the sender offers Internet routes. removedFamilies is all or none of them.
+	internetFamilies, removedFamilies wire.FamilySet
 	// table is the relay's, for other goroutines to read.
 	table atomic.Pointer[rib.Table]
 	// detached, unless nil, will get the result of a write that run has not waited for.

@@ -90,6 +90,9 @@ func (f *flow) readOpen(m wire.Message) (err error) {
 	if err := f.checkRole(c); err != nil {
 		return err
 	}
+	if err := f.chooseFamilies(c); err != nil {
+		return err
+	}
 	f.addedRole = f.roleToAdd(c)
 	close(f.opened)
 	return nil

@@ -7,13 +7,13 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 )
 
-const ipv4Multicast bgppeer.Family = 1<<16 | 2
+const ipv4Flowspec bgppeer.Family = 1<<16 | 133
 
-func offerMulticast(c *bgppeer.Config) {
-	c.Families = []bgppeer.Family{bgppeer.IPv4, bgppeer.IPv6, ipv4Multicast}
+func offerFlowspec(c *bgppeer.Config) {
+	c.Families = []bgppeer.Family{bgppeer.IPv4, bgppeer.IPv6, ipv4Flowspec}
 }
 
-var multicast = both(offerMulticast)
+var flowspec = both(offerFlowspec)
 
 func importNone(p *plan) { p.ImportFilter = policy.Filter{} }
 func exportNone(p *plan) { p.ExportFilter = policy.Filter{} }
@@ -34,7 +34,7 @@ func TestNoneStopsEveryFamilyInItsDirection(t *testing.T) {
 				if policy.Direction(d) == policy.Out {
 					from, to = to, from
 				}
-				for _, attrs := range []string{originAndPath + foreignReach, foreignUnreach, originAndPath + foreignReach + "800f03 000102"} {
+				for _, attrs := range []string{originAndPath + foreignReach, foreignUnreach, originAndPath + foreignReach + "800f03 000185"} {
 					if m := rawUpdate("", attrs, ""); l.crosses(from, to, m) || !l.crosses(to, from, m) {
 						l.Errorf("none %s: %s crossed the wrong way", policy.Direction(d), attrs)
 					}
@@ -42,10 +42,10 @@ func TestNoneStopsEveryFamilyInItsDirection(t *testing.T) {
 				if l.crosses(from, to, rawUpdate("", theirAttrs+foreignReach, nlri1)) {
 					l.Error("a route crossed beside a unicast one")
 				}
-				if !l.crosses(from, to, rawUpdate("", "800f03 000102", "")) {
+				if !l.crosses(from, to, rawUpdate("", "800f03 000185", "")) {
 					l.Error("End-of-RIB, which ends the stale routes, did not cross")
 				}
-			}, inLine, multicast, none, func(p *plan) { p.Observe = observe })
+			}, inLine, flowspec, none, func(p *plan) { p.Observe = observe })
 		}
 	}
 }
@@ -54,7 +54,7 @@ func TestAnotherFamilyThatOnlyOneEndOffersIsIgnored(t *testing.T) {
 	simulate(t, func(l *link) {
 		l.relays(rawUpdate("", originAndPath+foreignReach, ""))
 		l.relays(rawUpdate("", theirAttrs+foreignReach, nlri1), rawUpdate("", theirAttrs, nlri1))
-	}, func(p *plan) { offerMulticast(&p.outside) })
+	}, func(p *plan) { offerFlowspec(&p.outside) })
 }
 
 func TestAChangeOfNoneResetsOnlyASessionWithOtherFamilies(t *testing.T) {
@@ -67,12 +67,12 @@ func TestAChangeOfNoneResetsOnlyASessionWithOtherFamilies(t *testing.T) {
 		after  option
 		cease  uint8
 	}{
-		"import to none":          {[]option{multicast}, importNone, 6},
-		"export to none":          {[]option{multicast}, exportNone, 6},
-		"import from none":        {[]option{multicast, importNone}, importAll, 6},
-		"no stale route may stay": {[]option{multicast, notification}, importNone, 9},
-		"another filter":          {[]option{multicast}, func(p *plan) { p.ExportFilter = policy.Filter{Own: true} }, 0},
-		"not negotiated":          {[]option{func(p *plan) { offerMulticast(&p.inside) }}, importNone, 0},
+		"import to none":          {[]option{flowspec}, importNone, 6},
+		"export to none":          {[]option{flowspec}, exportNone, 6},
+		"import from none":        {[]option{flowspec, importNone}, importAll, 6},
+		"no stale route may stay": {[]option{flowspec, notification}, importNone, 9},
+		"another filter":          {[]option{flowspec}, func(p *plan) { p.ExportFilter = policy.Filter{Own: true} }, 0},
+		"not negotiated":          {[]option{func(p *plan) { offerFlowspec(&p.inside) }}, importNone, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(l *link) {

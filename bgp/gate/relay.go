@@ -135,7 +135,7 @@ func (r *relay) prefetch() {
 func (r *relay) close() {
 	r.setWaitingRoutes(0)
 	r.table.Close()
-	if r.direction == policy.Out || !r.table.Session.External { // no other table can have a route of ours
+	if r.direction == policy.Out || !r.policy.InLine { // the Validator is told of no other table's routes
 		for key, e := range r.table.All {
 			r.policy.Forget(r.direction, r.table.Session, key.Prefix, e.Outcome)
 		}

@@ -206,6 +206,9 @@ func (s *session) outdated(old *policy.Policy) (why string) {
 		if stopsAll(c.Policy, f.direction) != stopsAll(old, f.direction) && s.hasOtherFamilies() {
 			return `a filter changed to or from "none", and the session has other families than unicast`
 		}
+		if f.familiesOutdated(c) {
+			return "the new policy changes whether " + f.internetFamilies.String() + " may be negotiated"
+		}
 	}
 	return ""
 }

@@ -25,7 +25,7 @@ func (r *relay) update(m wire.Message) error {
 		return nil
 	}
 	ignored := r.ignoreUnnegotiated(u)
-	if len(u.OtherFamilies) > 0 && stopsAll(r.policy, r.direction) && u.DropOtherRoutes() {
+	if r.screenOtherFamilies(u) {
 		ignored = true
 	}
 	if !ignored && !u.HasRoutes() {
@@ -67,14 +67,6 @@ func (r *relay) ignoreUnnegotiated(u *wire.Update) (found bool) {
 		r.neighbor.log.Warn("routes ignored", "direction", r.direction.String(), "reason", "family-not-negotiated")
 	}
 	return found
-}
-
-// stopsAll reports whether the filter of a direction is "none". No other filter bears on the families that pass unread.
-func stopsAll(p *policy.Policy, d policy.Direction) bool {
-	if d == policy.In {
-		return p.ImportFilter.None()
-	}
-	return p.ExportFilter.None()
 }
 
 func (r *relay) withdrawAll(sections [2]wire.Section) {

@@ -18,8 +18,8 @@ const (
 	originAndPath = "40010100 40020a02020000fdea0000fdeb "
 	theirAttrs    = originAndPath + "400304c6336402 "
 	nlri1, nlri2  = "1acb007100 ", "1acb007140 "
-	// IPv4 multicast.
-	foreignReach, foreignUnreach = "800e0e 000102 04c6336402 00" + nlri1, "800f08 000102" + nlri2
+	// IPv4 flowspec, for one destination prefix.
+	foreignReach, foreignUnreach = "800e0b 000185 00 00 05 0118cb0071", "800f09 000185 05 0118c63364"
 )
 
 func unhex(s string) []byte {
@@ -77,7 +77,7 @@ func TestOtherFamiliesPassUntouched(t *testing.T) {
 		l.counts(policy.In, map[policy.Reason]int{})
 		l.relays(rawUpdate("", theirAttrs+foreignReach, nlri1+nlri2),
 			rawUpdate("", theirAttrs, nlri2), rawUpdate("", foreignReach+originAndPath, ""))
-	}, enhancedRefresh, multicast)
+	}, enhancedRefresh, flowspec)
 }
 
 func TestAnUpdateThatOutgrowsTheSizeIsSplit(t *testing.T) {

@@ -140,3 +140,6 @@ func (s *script) Prevalidate(p netip.Prefix, _ bool) (a policy.Prevalidation) {
 	})
 	return a
 }
+
+func (*script) CountRival(netip.Prefix, int) {}
+func (*script) Displaced(netip.Prefix) bool  { return false }

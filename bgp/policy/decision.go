@@ -23,6 +23,8 @@ type Outcome struct {
 	// Own is set for a route of the local AS that the Validator has been told of: on import, one that the embedded speaker
 	// has, and on export, one that is pre-validated.
 	Own bool
+	// Rival is set for another AS's route that the Validator has been told of, as it may displace a held route of ours.
+	Rival bool
 }
 
 // Accepted reports whether the route goes on.

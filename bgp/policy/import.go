@@ -19,16 +19,17 @@ type ImportRules struct {
 }
 
 // Import decides on a route from the neighbour. It tells the Validator when the embedded speaker gains or loses a route
-// that our AS originates. So once the route is withdrawn, or its session ends, [Policy.Forget] must follow.
+// that our AS originates, or a rival of one. So once the route is withdrawn, or its session ends, [Policy.Forget] must follow.
 func (p *Policy) Import(route Route, was Previous) Decision {
 	d := p.decideImport(route, was)
 	if d.Own && !was.Own {
 		p.Validator.CountOriginated(route.Prefix, +1)
 	}
-	if !d.Own {
-		p.Forget(In, route.Session, route.Prefix, was.Outcome)
+	if d.Rival && !was.Rival {
+		p.Validator.CountRival(route.Prefix, +1)
 	}
-	return d
+	p.Forget(In, route.Session, route.Prefix, Outcome{Own: was.Own && !d.Own, Rival: was.Rival && !d.Rival})
+	return p.settleRivalry(route, d)
 }
 
 func (p *Policy) decideImport(route Route, was Previous) Decision {
@@ -59,7 +60,10 @@ func (p *Policy) decideImport(route Route, was Previous) Decision {
 	case v.ASPA == PathInvalid && p.DropASPAInvalid && !p.Observe:
 		return d.Reject(ASPAInvalid)
 	case !p.InLine && p.Validator.Originates(route.Prefix): // a higher preference would have us withdraw our own route
-		return d.Reject(OwnPrefix)
+		d.Rival = p.isRival(route, v)
+		if !d.Rival {
+			return d.Reject(OwnPrefix)
+		}
 	}
 	d.Marks = p.importMarks(route, v)
 	return d

@@ -96,6 +96,8 @@ func (p *Policy) Suspended() bool { return p.Observe && p.InLine }
 // Forget tells the Validator that a route has gone, of which Import or Export has told it.
 func (p *Policy) Forget(d Direction, s *Session, prefix netip.Prefix, was Outcome) {
 	switch {
+	case was.Rival:
+		p.Validator.CountRival(prefix, -1)
 	case was.Own && d == In:
 		p.Validator.CountOriginated(prefix, -1)
 	case was.Own && s.External:

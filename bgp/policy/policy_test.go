@@ -71,6 +71,8 @@ func (b *bench) IsInvalid(Route) bool                       { return b.validatio
 func (b *bench) LookUpOrigin(Route) (valid, named bool)     { return b.valid, b.named }
 func (b *bench) Originates(netip.Prefix) bool               { return b.originated > 0 }
 func (b *bench) CountOriginated(_ netip.Prefix, change int) { b.originated += change }
+func (*bench) CountRival(netip.Prefix, int)                 {}
+func (*bench) Displaced(netip.Prefix) bool                  { return false }
 
 func (b *bench) policy() *Policy { return New(b.Global, b.Neighbor, b) }
 

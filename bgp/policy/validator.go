@@ -23,6 +23,10 @@ type Validator interface {
 	Originates(prefix netip.Prefix) bool
 	// CountOriginated says that it has one more such route from an internal neighbour, or one fewer.
 	CountOriginated(prefix netip.Prefix, change int)
+	// CountRival says that there is one more route from another AS that may take the place of those, or one fewer.
+	CountRival(prefix netip.Prefix, change int)
+	// Displaced reports whether our routes for the prefix are held, and give way to such a rival.
+	Displaced(prefix netip.Prefix) bool
 
 	// Offer says that one more external session has a route of the local AS for this prefix. Retract undoes that.
 	Offer(prefix netip.Prefix)

@@ -22,6 +22,8 @@ type noRPKI struct{ policy.Validator }
 func (noRPKI) Waiting() bool                     { return false }
 func (noRPKI) Originates(netip.Prefix) bool      { return false }
 func (noRPKI) CountOriginated(netip.Prefix, int) {}
+func (noRPKI) CountRival(netip.Prefix, int)      {}
+func (noRPKI) Displaced(netip.Prefix) bool       { return false }
 func (noRPKI) Offer(netip.Prefix)                {}
 func (noRPKI) Retract(netip.Prefix)              {}
 func (noRPKI) Commit()                           {}

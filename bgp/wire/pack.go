@@ -75,7 +75,7 @@ func (u *Update) AppendOtherFamilies(dst []byte) []byte {
 	start := len(dst)
 	dst = append(append(beginMessage(dst, TypeUpdate), 0, 0, 0, 0), u.OtherFamilies...)
 	if u.OtherFamilies.Find(MPReach) != nil {
-		for a := range u.Attrs.All() {
+		for a := range u.OtherAttrs.All() {
 			if u.Fault == "" || a.Code() != Origin {
 				dst = append(dst, a...)
 			}

@@ -32,6 +32,8 @@ type Update struct {
 	Attrs Attrs
 	// OtherFamilies holds the MP_REACH_NLRI and MP_UNREACH_NLRI of other families.
 	OtherFamilies Attrs
+	// OtherAttrs are the attributes that go on with those. They are Attrs, unless the caller replaces them.
+	OtherAttrs Attrs
 	// Fault, if not empty, says why the announced routes must be treated as withdrawn.
 	Fault string
 	// Discarded is set if Attrs lacks an attribute that must not be passed on.
@@ -77,6 +79,7 @@ func (u *Update) Parse(body []byte, o Options) error {
 		return nil
 	}
 	u.checkComplete(o)
+	u.OtherAttrs = u.Attrs
 	return nil
 }
 

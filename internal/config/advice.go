@@ -27,7 +27,6 @@ func (b *BGP) warnOfPolicy(sections []*section) {
 		}
 		if !n.InLine {
 			b.warnOfDefaultRoutes(s, n)
-			b.warnOfOwnNextHop(s, n)
 		}
 	}
 }
@@ -85,24 +84,6 @@ func (b *BGP) warnOfDefaultRoutes(s *section, n Neighbor) {
 			s.warn("export", fmt.Sprintf("%s is not sent the default route in bgp.originate; add \"%s\" to send it, or \"deny %[2]s\" if that is meant",
 				n.Address.Addr(), p))
 		}
-	}
-}
-
-// warnOfOwnNextHop is for a neighbour that would send its packets to the gateway's host, though nobody said that it forwards.
-func (b *BGP) warnOfOwnNextHop(s *section, n Neighbor) {
-	address := n.Address.Addr()
-	sameFamily := func(a netip.Addr) bool { return a.Is4() == address.Is4() }
-	if n.HostForwards || address.IsLoopback() || n.ExportFilter.None() || slices.ContainsFunc(n.NextHops, sameFamily) {
-		return
-	}
-	originates := slices.ContainsFunc(b.Originate, func(p netip.Prefix) bool { return sameFamily(p.Addr()) })
-	relays := slices.ContainsFunc(b.Neighbors, func(from Neighbor) bool {
-		return from.Address != n.Address && !from.InLine && from.carries(address) && !from.ImportFilter.None() &&
-			(!b.external(from) || b.getsOthersRoutes(n))
-	})
-	if n.carries(address) && (originates || relays) {
-		s.warn("next_hop", fmt.Sprintf("%s is sent routes with the gateway's address, so its packets come to this host; "+
-			"name the router that forwards them, or say \"self\" if this host does", address))
 	}
 }
 

@@ -72,7 +72,12 @@ func readBGP(s *section, c *Config) *BGP {
 		b.Neighbors = append(b.Neighbors, n)
 	}
 	b.local = c.ASN
-	b.findForwardingRouters()
+	b.inheritNextHops()
+	for i, n := range b.Neighbors {
+		if !n.InLine {
+			b.requireNextHop(sections[i], n)
+		}
+	}
 	b.warnOfPolicy(sections)
 	if len(b.Neighbors) > 0 && !slices.ContainsFunc(b.Neighbors, func(n Neighbor) bool { return !n.InLine }) {
 		for _, key := range []string{"originate", "grace_local_pref", "cluster_id"} {
@@ -119,23 +124,6 @@ func (b *BGP) RoutersNeedNextHop() bool {
 // AnyRole reports whether the paths of any neighbour are verified.
 func (b *BGP) AnyRole() bool {
 	return slices.ContainsFunc(b.Neighbors, func(n Neighbor) bool { return n.Role != "" })
-}
-
-// findForwardingRouters gives an internal neighbour that is another's next_hop the same setting. Without it, that router
-// would be sent our prefixes with the gateway's address, and pass our own traffic on to a host that forwards nothing.
-func (b *BGP) findForwardingRouters() {
-	for i := range b.Neighbors {
-		n := &b.Neighbors[i]
-		if b.external(*n) || n.InLine || n.NextHopSelf || n.HostForwards || len(n.NextHops) > 0 {
-			continue
-		}
-		for _, other := range b.Neighbors {
-			if slices.Contains(other.NextHops, n.Address.Addr()) {
-				n.NextHops = other.NextHops
-				break
-			}
-		}
-	}
 }
 
 func gracePreference(s string) (uint32, error) {

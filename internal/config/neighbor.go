@@ -197,11 +197,11 @@ func (n *Neighbor) checkNextHops(s *section, external bool, originate []netip.Pr
 		// next_hop_self holds for both families, so to name one replaces the router's good next hop in the other.
 		meant := n.HostForwards && len(n.NextHops) == 0
 		if n.InLine && !n.Inside.Router.Addr().IsLoopback() && n.NextHopSelf && exports && local && len(configured) == 0 && !meant {
-			outcome := "are not announced"
 			if len(n.NextHops) == 0 {
-				outcome = "get the gateway's own, and their traffic misses the router"
+				s.fail("next_hop", missingNextHop(n.Address.Addr()))
+			} else {
+				s.warn("next_hop", fmt.Sprintf("has no %s address, so %[1]s routes are not announced; add the router's", family.name))
 			}
-			s.warn("next_hop", fmt.Sprintf("has no %s address, so %s routes %s; add the router's", family.name, family.name, outcome))
 		}
 		// In line, only the router knows which families there will be.
 		if !n.InLine && family.on && exports && needed && !local && len(configured) == 0 {

@@ -66,7 +66,6 @@ func TestAnInLineSessionThatIsUnsafeIsWarnedOf(t *testing.T) {
 		local + `, password_file = "k" }`:        "",
 		distant + " }":                           "",
 		distant + " }" + onlyIPv6:                "next_hop: has no IPv4 address",
-		distant + " }\nnext_hop_self = true":     "next_hop: has no IPv4 address",
 		distant + " }\nnext_hop = \"192.0.2.9\"": "",
 	} {
 		got := mustLoad(t, text+"\nimport = \"all\"\nexport = \"own\"").Warnings

@@ -164,13 +164,13 @@ func TestAnInternalRoutersRouteIsCheckedOnlyOnItsWayOut(t *testing.T) {
 
 	router.send(router.route(own4), router.route(far4))
 	internal.expect(own4, unattested, tagged(0))
-	internal.expect(far4, hasPath(""), tagged(0))
 	upstream.expect(own4, attestedAs(to.expect(own4, hasPath("65001"), s.key.signed(valid))))
-	to.expectGone(far4)
 	equal(t, "source", s.expectStanding(far4, "held").Source, "internal-router")
-	s.expectNote(far4, "hides every other path")
-	s.expectMetrics(s.sample("bgp_withheld_routes", down, `reason="held"`, 1))
-	for _, r := range s.explain(far4).Sent {
+	router.send(router.route(farPart)) // no other route could be Valid, so it hides none
+	internal.expect(farPart, hasPath(""), tagged(0))
+	s.expectMetrics(s.sample("bgp_withheld_routes", up, `reason="held"`, 1))
+	askUntil(s, api.Explain, api.ExplainRequest{Prefix: farPart}, func(x api.Explanation) bool { return len(x.Sent) == 3 })
+	for _, r := range s.explain(farPart).Sent {
 		equal(t, "passed to "+r.Neighbor.String(), r.Passed, r.Neighbor == s.addr(inner2.host))
 	}
 

@@ -23,7 +23,10 @@ import (
 	"github.com/isthmus-gw/isthmus/sispi/watch"
 )
 
-const repositoriesName = "repositories"
+const (
+	repositoriesName = "repositories"
+	lastGoodName     = "mirror-last-good.db"
+)
 
 // sispiSide keeps the SiSPI objects current, and the SAVNET candidates that follow from them.
 type sispiSide struct {
@@ -88,6 +91,8 @@ func (g *Gateway) openSiSPI(c *config.Config, f *files) (_ *sispiSide, err error
 	}
 	if w.Dir == "" {
 		w.CacheDir = filepath.Join(c.StateDir, repositoriesName)
+	} else {
+		w.LastGoodFile = filepath.Join(c.StateDir, lastGoodName)
 	}
 	if s.Watcher, err = watch.New(w); err != nil {
 		return nil, fmt.Errorf("sispi: %w", err)

@@ -7,10 +7,13 @@ import (
 
 // originated counts, for each prefix, the embedded speaker's routes that our AS originates.
 type originated struct {
+	// mu is taken before the Originator's.
 	mu     sync.RWMutex
 	routes map[netip.Prefix]int
-	// changed has the prefixes that have gained their first such route or lost their last, since takeChanged.
-	changed map[netip.Prefix]bool
+	// changed has the prefixes for which Originates or Displaced has changed since takeChanged.
+	changed   map[netip.Prefix]bool
+	rivalries map[netip.Prefix]*rivalry
+	keepHeld  bool
 }
 
 // Originates reports whether the embedded speaker has a route for the prefix that our AS originates.

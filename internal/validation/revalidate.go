@@ -43,6 +43,7 @@ func NewRevalidator(c Config, v *Validator, g *gate.Gate, s *speaker.Speaker) *R
 	r := &Revalidator{validator: v, localAS: uint32(c.ASN), gate: g, speaker: s, log: c.Log, originated: map[netip.Prefix]bool{}}
 	r.verifiesPaths.Store(c.BGP.AnyRole())
 	r.keepHeld = c.BGP.ObservesEmbedded()
+	v.setKeepHeld(r.keepHeld)
 	r.actOnDue()
 	return r
 }
@@ -133,6 +134,7 @@ func (r *Revalidator) Reload(c *config.BGP, keys oa.Keys, swapPolicies func()) (
 
 	if r.keepHeld != c.ObservesEmbedded() {
 		r.keepHeld = !r.keepHeld
+		r.validator.setKeepHeld(r.keepHeld)
 		for _, own := range originator.Failed() {
 			changes = append(changes, oa.Change{Prefix: own.Prefix, Configured: own.Configured, Standing: own.Standing})
 		}
@@ -159,6 +161,7 @@ func (r *Revalidator) followOwn(changes []oa.Change, deconfigured []netip.Prefix
 	changed := slices.Clone(deconfigured)
 	for _, c := range changes {
 		changed = append(changed, c.Prefix)
+		r.validator.settleRivalry(c.Prefix)
 		if c.Configured && c.Standing != oa.Waiting {
 			originate(c.Prefix, c.Standing.GoesOut() || r.keepHeld)
 		}

@@ -57,7 +57,7 @@ func New(c Config) *Validator {
 		Strict: c.OA.Strict, WithdrawInvalid: c.OA.WithdrawInvalid, Observe: c.BGP.ObservesOwn(), Signs: c.BGP.Space.Contains,
 		MinChange: c.OA.MinChange, RolloverWait: c.OA.RolloverWait, Journal: v.Store.journal, Wake: v.wake.Raise, Log: c.Log,
 	}, c.Stored, c.Now())
-	v.originated = originated{routes: map[netip.Prefix]int{}, changed: map[netip.Prefix]bool{}}
+	v.originated = originated{routes: map[netip.Prefix]int{}, changed: map[netip.Prefix]bool{}, rivalries: map[netip.Prefix]*rivalry{}}
 	v.waiting.Store(true)
 	v.rewind()
 	return v
@@ -149,7 +149,10 @@ func (v *Validator) Evidence(route policy.Route) oa.Evidence {
 }
 
 // Offer notes one more external session with a route of ours for the prefix.
-func (v *Validator) Offer(prefix netip.Prefix) { v.Originator.Offer(prefix, v.now()) }
+func (v *Validator) Offer(prefix netip.Prefix) {
+	v.Originator.Offer(prefix, v.now())
+	v.settleRivalry(prefix)
+}
 
 // Retract undoes one Offer.
 func (v *Validator) Retract(prefix netip.Prefix) { v.Originator.Retract(prefix, v.now()) }

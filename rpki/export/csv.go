@@ -77,51 +77,80 @@ func (x *Export) readCSV(r *bufio.Reader, head string) error {
 	rows.ReuseRecord = true
 	rows.TrimLeadingSpace = comma != '\t'
 	var c columns
+	var lastRow error // what is wrong with it, if a cut could be the cause
 	for {
 		items.nextItem()
 		row, err := rows.Read()
 		if errors.Is(err, io.EOF) {
 			x.Unterminated = items.last != '\n'
-			return nil
+			return x.checkEnd(lastRow)
+		}
+		if stray, ok := errors.AsType[*csv.ParseError](err); ok && errors.Is(err, csv.ErrBareQuote) && stray.StartLine == stray.Line {
+			x.damage.records++
+			err = x.noteFaultyVRP(func() int { return stray.Line }, stray.Err)
+		} else if err == nil {
+			line, _ := rows.FieldPos(0)
+			lastRow, err = x.addRow(&c, row, line)
 		}
 		if err != nil {
 			return readError(err)
 		}
-		if err := x.addRow(&c, row); err != nil {
-			line, _ := rows.FieldPos(0)
-			return fmt.Errorf("line %d: %w", line, err)
-		}
 	}
 }
 
-func (x *Export) addRow(c *columns, row []string) error {
-	v, err := c.vrp(row)
-	if err == nil {
-		x.appendVRP(v)
-		return x.countEntry(cell(row, c.expires))
+// checkEnd refuses a file that ends in the middle of a row.
+func (x *Export) checkEnd(lastRow error) error {
+	switch {
+	case errors.Is(lastRow, errShortRow), lastRow != nil && x.Unterminated:
+		return fmt.Errorf("%w; the file may be cut short", lastRow)
+	case x.Unterminated && x.openEnded && len(x.VRPs) >= longCSV: // a validator ends every line
+		return errors.New("the last line has no end, so the file may be cut short; if it is whole, add a line break")
 	}
-	// Files that were joined end to end have a header each.
+	return nil
+}
+
+var errShortRow = errors.New("too few fields")
+
+// addRow returns the fault of a row that it has to leave out, and an error that costs the whole file.
+func (x *Export) addRow(c *columns, row []string, line int) (leftOut, _ error) {
+	v, usable, fault := c.vrp(row)
+	if !usable && c.passOver(row) {
+		return nil, nil
+	}
+	x.damage.records++
+	if fault != nil {
+		// A stray quote, or a block that was never written, may have swallowed any number of rows.
+		if strings.ContainsAny(strings.Join(row, ""), "\n\x00") {
+			return nil, fmt.Errorf("line %d: a row runs over several lines, or has a NUL byte", line)
+		}
+		if err := x.noteFaultyVRP(func() int { return line }, fault); err != nil {
+			return nil, err
+		}
+	}
+	if !usable {
+		return fmt.Errorf("line %d: %w", line, fault), nil
+	}
+	x.appendVRP(v)
+	return nil, x.countEntry(cell(row, c.expires))
+}
+
+// passOver reports whether the row is blank, a comment or a header. Files that were joined end to end have a header
+// each, which holds from there on.
+func (c *columns) passOver(row []string) bool {
 	if header, ok := findColumns(row); ok {
 		*c = header
-		return nil
+		return true
 	}
 	text := strings.TrimSpace(strings.Join(row, ""))
 	isComment := strings.HasPrefix(text, "#") && (len(row) < c.count || !cell(row, 0).isSpreadsheetDamage())
-	if text == "" || isComment {
-		return nil
-	}
-	return err
+	return text == "" || isComment
 }
 
-func (c *columns) vrp(row []string) (rpki.VRP, error) {
+func (c *columns) vrp(row []string) (_ rpki.VRP, usable bool, fault error) {
 	if len(row) < c.count {
-		return rpki.VRP{}, fmt.Errorf("%d fields under a header of %d; the file may be cut short", len(row), c.count)
+		return rpki.VRP{}, false, fmt.Errorf("%w: %d fields under a header of %d", errShortRow, len(row), c.count)
 	}
-	v, err := parseVRP(cell(row, c.asn), cell(row, c.prefix), cell(row, c.maxLength))
-	if err == nil && cell(row, c.maxLength) == "" {
-		err = errors.New("no maximum length")
-	}
-	return v, err
+	return vrpRecord{cell(row, c.asn), cell(row, c.prefix), cell(row, c.maxLength), cell(row, c.expires)}.parse()
 }
 
 func cell(row []string, i int) scalar {

@@ -1,7 +1,7 @@
 // Package export reads and writes the exports of RPKI validators, and SLURM files (RFC 8416).
 //
-// A VRP that cannot be read refuses the whole file. Leaving it out is not a safe way to fail: another
-// VRP may still cover its routes, which would then be Invalid. A router key or ASPA costs only itself.
+// A faulty record costs at most itself, as it would at a cache. A file is refused whole only if it is cut short, if its
+// records cannot be told apart, or if so many VRPs are faulty that the others cannot be trusted.
 package export
 
 import (
@@ -29,13 +29,16 @@ type Export struct {
 	Expires time.Time
 	// Unterminated marks CSV without a final line break, which may have been cut in its last field.
 	Unterminated bool
-	// Faults are those of the router keys, the ASPAs and the build time.
+	// Faults are those of the records and the build time.
 	Faults rpki.Faults
 	// HasASPAList is set if the file has a list for ASPAs, even an empty one.
 	HasASPAList bool
 
 	// built is what the file says of itself. modified and changed are its mtime and ctime.
 	built, modified, changed time.Time
+	// openEnded is set for plain CSV, whose end nothing marks.
+	openEnded bool
+	damage    damage
 }
 
 // Date returns the time from which the export's age counts: its build time, or else the file's modification
@@ -95,7 +98,12 @@ func read(r io.Reader, limit int64) (Export, error) {
 	case start[0] == '{' || start[0] == '[':
 		err = x.readJSON(text)
 	default:
+		_, compressed := r.(*gzip.Reader)
+		x.openEnded = !compressed
 		err = x.readCSV(text, string(head))
+	}
+	if err == nil {
+		err = x.damage.check()
 	}
 	if err != nil {
 		return Export{}, err
@@ -103,13 +111,15 @@ func read(r io.Reader, limit int64) (Export, error) {
 	return x, nil
 }
 
+const gzipMagic = "\x1f\x8b"
+
 func decompress(r io.Reader) (io.Reader, error) {
 	buffered := bufio.NewReader(r)
 	magic, err := buffered.Peek(2)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
-	if string(magic) != "\x1f\x8b" {
+	if string(magic) != gzipMagic {
 		return buffered, nil
 	}
 	z, err := gzip.NewReader(buffered)
@@ -139,9 +149,6 @@ func (x *Export) appendVRP(v rpki.VRP) {
 // countEntry accounts for the entry that was just added, which expires at a Unix time, if it says so.
 func (x *Export) countEntry(expires scalar) error {
 	at := expires.unixTime()
-	if at.IsZero() && expires.isSpreadsheetDamage() {
-		return expires.isNot("a Unix time")
-	}
 	if !at.IsZero() && (x.Expires.IsZero() || at.Before(x.Expires)) {
 		x.Expires = at
 	}

@@ -84,17 +84,17 @@ func (x *Export) readVRPs(w *walker) error {
 	var e jsonEntry
 	return w.array(func() error {
 		e = jsonEntry{}
-		if err := decode(w, &e); err != nil {
+		x.damage.records++
+		if err := decode(w, &e); errors.Is(err, errWrongType) {
+			return x.noteFaultyVRP(w.line, err)
+		} else if err != nil {
 			return err
 		}
-		maxLength := cmp.Or(e.MaxLength, e.MaxLengthSnake)
-		v, err := parseVRP(e.ASN, e.Prefix, maxLength)
-		if err != nil {
-			return err
-		}
-		// Every validator writes it, and to guess it short would make routes Invalid.
-		if maxLength == "" {
-			return errors.New(`no "maxLength"`)
+		v, usable, fault := vrpRecord{e.ASN, e.Prefix, cmp.Or(e.MaxLength, e.MaxLengthSnake), e.Expires}.parse()
+		if fault != nil {
+			if err := x.noteFaultyVRP(w.line, fault); err != nil || !usable {
+				return err
+			}
 		}
 		x.appendVRP(v)
 		return x.countEntry(e.Expires)

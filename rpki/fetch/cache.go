@@ -93,7 +93,7 @@ func (c *Cache) pathOf(at location) string {
 	return filepath.Join(c.dir, at.kind+"-"+hex.EncodeToString(name[:16])+copySuffix)
 }
 
-// LastGoodFile is where the validator's last good states may be kept, by whoever has a round under way.
+// LastGoodFile is where the validator's last good states may be kept, once there has been a round.
 // It counts towards the cache's limit. It is named like a copy, so that what a crash leaves of a new one is swept.
 func (c *Cache) LastGoodFile() string { return filepath.Join(c.dir, "last-good"+copySuffix) }
 

@@ -81,14 +81,18 @@ func (a *authority) object(uri string, signed *object.Signed) Object {
 }
 
 func (a *authority) issued(uri string, cert *object.Certificate) Object {
-	o := Object{
-		URI: uri, TAL: a.tal, Chain: []*object.Certificate{cert},
+	return Object{
+		URI: uri, TAL: a.tal, Chain: append([]*object.Certificate{cert}, a.chain()...),
 		Resources: cert.Resources.Resolve(a.resources), Expires: earliest(a.expires, cert.NotAfter),
 	}
+}
+
+// chain returns the certificates from that of a up to the trust anchor.
+func (a *authority) chain() (certs []*object.Certificate) {
 	for above := a; above != nil; above = above.parent {
-		o.Chain = append(o.Chain, above.cert)
+		certs = append(certs, above.cert)
 	}
-	return o
+	return certs
 }
 
 // earliest takes the zero time for never.

@@ -65,7 +65,7 @@ func (f *fetch) do(ctx context.Context) (*state, *Refusal) {
 	}
 	s.products, s.manifest.Files = products, nil
 	s.samples = sampleResources(products)
-	if slices.ContainsFunc(products, func(p *product) bool { return p.ca != nil || p.signed != nil }) {
+	if f.OnNewIssuer != nil || slices.ContainsFunc(products, func(p *product) bool { return p.ca != nil || p.signed != nil }) {
 		s.rawManifest = manifest.data
 	}
 	earlier.whole = s

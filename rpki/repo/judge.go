@@ -54,6 +54,7 @@ func (j *judge) judgeAll() *Result {
 			j.result.FailedTALs = append(j.result.FailedTALs, tal.Name)
 		}
 	}
+	j.result.verified = j.run.Validator.noteIssuer
 	return j.finish()
 }
 

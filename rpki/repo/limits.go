@@ -17,5 +17,6 @@ const (
 	filesPerTask  = 32       // read by one core before it takes the next task
 	largeFile     = 16 << 10 // bytes past which a file is read only for the CA that it names
 
-	interimEvery = 10 * time.Second // while a run waits for the network
+	issuerMemory = 30 * 24 * time.Hour // for which a CA is saved after Verify has last had a use for it
+	interimEvery = 10 * time.Second    // while a run waits for the network
 )

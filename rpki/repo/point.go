@@ -31,7 +31,7 @@ type state struct {
 	signer       certTerms // the manifest's EE certificate
 	crl          *object.CRL
 	crlName      string
-	rawManifest  []byte // only if a product is one that may be saved
+	rawManifest  []byte // only if the state may have to be saved
 	products     []*product
 	samples      []object.Resources // of what the products list
 }

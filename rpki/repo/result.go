@@ -30,6 +30,7 @@ type Result struct {
 
 	authorities map[rpki.SKI][]*authority
 	routers     map[rpki.RouterKey]Object
+	verified    func(issuer rpki.SKI, at time.Time)
 }
 
 // Provenance is the TAL that a record comes from, and the time until which its chain stands.
@@ -81,6 +82,7 @@ func (r *Result) Verify(signed *object.Signed, at time.Time) (Object, error) {
 		}
 	}
 	if best.Signed != nil {
+		r.verified(signed.EE.AKI, at)
 		return best, nil
 	}
 	return Object{}, cmp.Or(failure, fmt.Errorf("%w: no valid CA with a current manifest and CRL has the key %s", ReasonUnknownIssuer, signed.EE.AKI))

@@ -16,14 +16,27 @@ import (
 type savedPoint struct {
 	// CA needs no chain: the state is used only under a valid certificate with the same pointKey.
 	CA []byte
-	// Files has the manifest, the CRL and what leads to an object of a type in Extra, by URI.
+	// Files has the manifest, the CRL and what leads to an object of a type in Extra or to a CA in use, by URI.
 	Files map[string][]byte
+	// Used is when Verify last found an object of this CA valid, or zero.
+	Used time.Time
 }
 
-// Save writes the last good state of the objects of the types in Extra, and of the CAs above them.
+// Save writes the last good state of the objects of the types in Extra, of the CAs that [Result.Verify] has had a use
+// for, and of the CAs above both. It does not wait for a run that is under way.
 func (v *Validator) Save(w io.Writer) error {
-	v.mu.Lock()
-	defer v.mu.Unlock()
+	v.savedMu.Lock()
+	defer v.savedMu.Unlock()
+	if v.lastResult != nil { // Verify may have found more CAs since the run
+		room := share.NewQuota(maxSavedBytes >> 10)
+		saved := v.pointsToSave(v.lastResult, v.lastGood, room)
+		for key, point := range v.saved {
+			if _, has := saved[key]; !has && point.take(room, nil) {
+				saved[key] = point
+			}
+		}
+		v.saved = saved
+	}
 	return gob.NewEncoder(w).Encode(slices.Collect(maps.Values(v.saved)))
 }
 
@@ -36,6 +49,8 @@ func (v *Validator) Restore(ctx context.Context, r io.Reader, now time.Time) err
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	v.savedMu.Lock()
+	defer v.savedMu.Unlock()
 	v.lastGood = map[pointKey]*state{}
 	v.saved = map[pointKey]savedPoint{}
 	for _, point := range points {
@@ -53,6 +68,9 @@ func (v *Validator) Restore(ctx context.Context, r io.Reader, now time.Time) err
 			v.lastGood[v.keyOf(ca)] = s
 			v.saved[v.keyOf(ca)] = point
 		}
+		if !point.Used.IsZero() {
+			v.inUse.note(ca.SKI, point.Used)
+		}
 	}
 	return nil
 }
@@ -66,8 +84,11 @@ func (p savedPoint) read(uri string) ([]byte, error) {
 
 // remember makes the states that a run has used the last good ones, and chooses what Save writes.
 func (v *Validator) remember(j *judge) {
+	v.savedMu.Lock()
+	defer v.savedMu.Unlock()
+	v.inUse.forgetBefore(j.run.clock().Add(-issuerMemory))
 	room := share.NewQuota(maxSavedBytes >> 10)
-	saved := j.pointsToSave(room)
+	saved := v.pointsToSave(j.result, j.usedPoints, room)
 	// A point that the run did not reach, or found unchanged, may be wanted once a CA above or below it is back.
 	for key, point := range v.saved {
 		last := v.lastGood[key]
@@ -81,27 +102,39 @@ func (v *Validator) remember(j *judge) {
 			j.usedPoints[key] = last
 		}
 	}
-	v.lastAnchors, v.lastGood, v.saved = j.usedAnchors, j.usedPoints, saved
+	v.lastAnchors = j.usedAnchors
+	v.lastGood = j.usedPoints
+	v.lastResult = j.result
+	v.saved = saved
 }
 
-// pointsToSave goes down the chains of the result's objects, for as long as each holder has room.
-func (j *judge) pointsToSave(room *share.Quota) map[pointKey]savedPoint {
+// pointsToSave goes down the chains of the result's objects and of the CAs in use, for as long as each holder has room.
+func (v *Validator) pointsToSave(result *Result, states map[pointKey]*state, room *share.Quota) map[pointKey]savedPoint {
 	wanted := map[*object.Certificate]bool{}
 	var queue []*authority
-	for _, o := range j.result.Objects {
-		if anchor := o.Chain[len(o.Chain)-1]; !wanted[anchor] {
+	want := func(chain []*object.Certificate) {
+		if anchor := chain[len(chain)-1]; !wanted[anchor] {
 			queue = append(queue, &authority{cert: anchor, holder: new(share.Holder)})
 		}
-		for _, cert := range o.Chain {
+		for _, cert := range chain {
 			wanted[cert] = true
+		}
+	}
+	for _, o := range result.Objects {
+		want(o.Chain)
+	}
+	used := v.inUse.all()
+	for ski := range used {
+		for _, a := range result.authorities[ski] {
+			want(a.chain())
 		}
 	}
 	saved := map[pointKey]savedPoint{}
 	for ; len(queue) > 0; queue = queue[1:] {
 		ca, holder := queue[0].cert, queue[0].holder
-		key := j.run.keyOf(ca)
-		s := j.usedPoints[key]
-		point := savedPoint{ca.Raw, map[string][]byte{ca.Manifest: s.rawManifest, ca.Repository + s.crlName: s.crl.Raw}}
+		key := v.keyOf(ca)
+		s := states[key]
+		point := savedPoint{ca.Raw, map[string][]byte{ca.Manifest: s.rawManifest, ca.Repository + s.crlName: s.crl.Raw}, used[ca.SKI]}
 		if _, has := saved[key]; has || !point.take(room, holder) {
 			continue
 		}

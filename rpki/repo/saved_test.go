@@ -3,6 +3,7 @@ package repo_test
 import (
 	"bytes"
 	"encoding/asn1"
+	"errors"
 	"fmt"
 	"path"
 	"slices"
@@ -38,7 +39,7 @@ func (r *rig) save() []byte {
 }
 
 func (r *rig) restore(saved []byte, at time.Time) error {
-	r.validator = &repo.Validator{Source: r.memory, TALs: r.validator.TALs, Extra: r.validator.Extra}
+	r.validator = &repo.Validator{Source: r.memory, TALs: r.validator.TALs, Extra: r.validator.Extra, OnNewIssuer: r.validator.OnNewIssuer}
 	return r.validator.Restore(r.t.Context(), bytes.NewReader(saved), at)
 }
 
@@ -143,4 +144,37 @@ func FuzzRestore(f *testing.F) {
 			t.Error("objects are valid without a trust anchor")
 		}
 	})
+}
+
+func TestAChecklistsCAIsSavedForAsLongAsItIsInUse(t *testing.T) {
+	r := newRig(t)
+	news := 0
+	r.validator.OnNewIssuer = func() { news++ }
+	issue := func(issuer *ca.CA, resources string) *object.Signed {
+		return ok(object.ParseSigned(ok(issuer.IssueChecklist(object.Checklist{Resources: holding(resources), Files: []object.File{{}}}, year))))
+	}
+	inUse, unused := issue(r.leaf, "AS3"), issue(r.right, "AS10")
+	r.publishOnly(r.anchor, year)
+	result := r.run(now)
+	ok(result.Verify(inUse, now))
+	for _, broken := range []*ca.CA{r.left, r.leaf, r.right} {
+		delete(r.files, broken.Certificate().Manifest)
+	}
+	for range 2 { // the second process is stopped before it has verified anything
+		result = r.restart(now)
+	}
+	if _, err := result.Verify(inUse, now); err != nil || news != 1 {
+		t.Errorf("after a restart: %v, and %d new issuers", err, news)
+	}
+	if _, err := result.Verify(unused, now); !errors.Is(err, repo.ReasonUnknownIssuer) {
+		t.Errorf("a CA that was not in use: %v", err)
+	}
+
+	must(t, r.leaf.Revoke(inUse.Raw, now))
+	r.publishOnly(r.anchor, year)
+	r.run(now)
+	delete(r.files, r.leaf.Certificate().Manifest)
+	if _, err := r.restart(now).Verify(inUse, now); !errors.Is(err, repo.ReasonRevoked) {
+		t.Errorf("after its revocation: %v", err)
+	}
 }

@@ -22,11 +22,19 @@ type Validator struct {
 	// Extra names further types of signed object by their extension, such as ".sav". Each that has a
 	// valid chain is given to the function, and is refused with its error or listed in the result.
 	Extra map[string]func(*object.Signed) error
+	// OnNewIssuer, unless nil, has Save cover the CAs under which [Result.Verify] finds an object valid, at the cost of
+	// keeping every manifest in memory. It is called when there is a new one, and must not block.
+	OnNewIssuer func()
 
 	mu          sync.Mutex // held for a whole run
 	lastAnchors map[*object.TAL]*object.Certificate
-	lastGood    map[pointKey]*state
-	saved       map[pointKey]savedPoint // some of lastGood
+	inUse       issuersInUse
+
+	// savedMu is taken after mu. It takes both to change lastGood, and either to read it.
+	savedMu    sync.Mutex
+	lastGood   map[pointKey]*state
+	lastResult *Result
+	saved      map[pointKey]savedPoint // some of lastGood
 }
 
 // Run validates as of now. Its only error is that of ctx, and then it remembers nothing of the run.

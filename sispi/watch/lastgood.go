@@ -11,9 +11,12 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki/fetch"
 )
 
-// restoreLastGood takes up the last good states of the process before. It needs a round under way.
+// restoreLastGood takes up the last good states of the process before.
 func (w *Watcher) restoreLastGood(ctx context.Context) {
-	file, err := os.Open(w.cache.LastGoodFile())
+	if w.config.LastGoodFile == "" {
+		return
+	}
+	file, err := os.Open(w.config.LastGoodFile)
 	if err == nil {
 		defer file.Close()
 		err = w.validator.Restore(ctx, file, time.Now())
@@ -23,9 +26,27 @@ func (w *Watcher) restoreLastGood(ctx context.Context) {
 	}
 }
 
-// saveLastGood needs a round under way.
+// keepSaving saves between runs, when a checklist has been verified under a CA that is not saved yet.
+func (w *Watcher) keepSaving(ctx context.Context) {
+	for {
+		select {
+		case <-w.unsaved:
+			w.saveLastGood()
+		case <-ctx.Done():
+			if len(w.unsaved) == 0 {
+				return
+			}
+		}
+	}
+}
+
 func (w *Watcher) saveLastGood() {
-	if err := fileio.ReplaceFrom(w.cache.LastGoodFile(), w.validator.Save, 0o600); err != nil {
+	if w.config.LastGoodFile == "" {
+		return
+	}
+	w.saving.Lock()
+	defer w.saving.Unlock()
+	if err := fileio.ReplaceFrom(w.config.LastGoodFile, w.validator.Save, 0o600); err != nil {
 		w.config.Log.Warn("last good RPKI state cannot be saved", "reason", string(fetch.ReasonStorage), "error", err)
 	}
 }

@@ -64,10 +64,10 @@ func (w *Watcher) validate(ctx context.Context, begin func() (*fetch.Round, erro
 		}
 		defer func() { r.reports = round.End() }()
 		w.fetching.round = round
-		w.restored.Do(func() { w.restoreLastGood(ctx) })
 	}
+	w.restored.Do(func() { w.restoreLastGood(ctx) })
 	r.result, r.err = w.validator.RunLive(ctx, time.Now, interim)
-	if w.cache != nil && r.err == nil {
+	if r.err == nil {
 		w.saveLastGood()
 	}
 	r.hasData = r.err == nil && w.hasData(r.result)

@@ -25,6 +25,8 @@ type Config struct {
 	Dir string
 	// CacheDir is where we fetch them to.
 	CacheDir string
+	// LastGoodFile, unless empty, keeps the last good states of Dir across restarts. CacheDir has a file of its own.
+	LastGoodFile string
 	// Refresh is the pause between runs, 10 minutes by default.
 	Refresh time.Duration
 	// AllowPrivate lets a fetch connect to loopback, link-local and private addresses.
@@ -55,6 +57,9 @@ type Watcher struct {
 	validator *repo.Validator
 	restored  sync.Once // the last good states
 	refresh   wake.Signal
+	// unsaved is raised when the last good states have more to keep than the last run saved.
+	unsaved wake.Signal
+	saving  sync.Mutex
 
 	mu     sync.Mutex
 	state  State
@@ -77,6 +82,10 @@ func New(config Config) (*Watcher, error) {
 		config:    config,
 		validator: &repo.Validator{Source: repo.Dir(config.Dir), TALs: config.TALs, Extra: sispi.Checks(config.OID)},
 		refresh:   wake.NewSignal(),
+		unsaved:   wake.NewSignal(),
+	}
+	if config.CacheDir != "" || config.LastGoodFile != "" {
+		w.validator.OnNewIssuer = w.unsaved.Raise
 	}
 	if config.CacheDir == "" {
 		return w, nil
@@ -92,6 +101,7 @@ func New(config Config) (*Watcher, error) {
 	if w.cache, err = fetch.New(fetch.Config{Dir: config.CacheDir, AllowPrivate: config.AllowPrivate, Roots: roots, Log: config.Log}); err != nil {
 		return nil, err
 	}
+	w.config.LastGoodFile = w.cache.LastGoodFile()
 	return w, nil
 }
 
@@ -100,6 +110,7 @@ func (w *Watcher) Run(ctx context.Context) {
 	runs := make(chan run)
 	var validating sync.WaitGroup
 	validating.Go(func() { w.keepValidating(ctx, runs) })
+	validating.Go(func() { w.keepSaving(ctx) })
 	defer validating.Wait()
 
 	var (
