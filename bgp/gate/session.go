@@ -23,9 +23,16 @@ type (
 	outdatedError struct{ *wire.Notification }
 	// writeError is a failure of the receiver, not of the sender.
 	writeError struct{ error }
+	// flowError names the flow whose sender has caused one of those.
+	flowError struct {
+		flow *flow
+		err  error
+	}
 )
 
 func (e relayedNotification) Error() string { return "NOTIFICATION: " + e.message.Error() }
+func (e flowError) Error() string           { return fmt.Sprintf("from the %s: %v", e.flow.from.peer, e.err) }
+func (e flowError) Unwrap() error           { return e.err }
 func (e outdatedError) Unwrap() error       { return e.Notification }
 func (e prefixLimitError) Unwrap() error    { return e.Notification }
 
@@ -47,13 +54,16 @@ type session struct {
 	// stop ends the session from outside. Once muted is set, nothing but a last NOTIFICATION is sent.
 	stop  context.CancelCauseFunc
 	muted atomic.Bool
+	// closed is closed once both connections are.
+	closed chan struct{}
 }
 
 func newSession(n *neighbor, outside, inside net.Conn) *session {
 	c := n.config()
 	routerIsLocal, _ := onThisHost(c.Inside.Router.Addr()) // in doubt, we draw no traffic to this host
-	s := &session{neighbor: n, connection: policy.Connection{
+	s := &session{neighbor: n, closed: make(chan struct{}), connection: policy.Connection{
 		Neighbor: n.address, NeighborAS: c.ASN, Local: addrOf(outside.LocalAddr()), RouterIsLocal: routerIsLocal,
+		Drained: &n.maintenance.drained,
 	}}
 	toNeighbor := newLeg(outside, "neighbour")
 	toRouter := newLeg(inside, "router")
@@ -77,6 +87,7 @@ func (s *session) run(parent context.Context) {
 		s.neighbor.established(s)
 	}
 	timeout.Stop()
+	peer := s.reportUp(ctx)
 	<-ctx.Done()
 	s.cause.CompareAndSwap(nil, new(context.Cause(ctx)))
 	cause := *s.cause.Load()
@@ -86,6 +97,7 @@ func (s *session) run(parent context.Context) {
 		last = m.AppendTo(nil)
 	}
 	s.neighbor.ended(s, cause, parent.Err() != nil)
+	s.reportDown(peer, cause, last)
 
 	closeBoth := func() {
 		for _, f := range s.flows {
@@ -110,7 +122,7 @@ func (s *session) notification(cause error) *wire.Notification {
 	_, overLimit := errors.AsType[prefixLimitError](cause)
 	_, outdated := errors.AsType[outdatedError](cause)
 	graceful := s.opened() && s.flows[policy.In].open.GracefulNotification && s.flows[policy.Out].open.GracefulNotification
-	if graceful && (overLimit || outdated || fault.IsDeconfigured()) {
+	if graceful && (overLimit || outdated || isAdministrative(cause) || fault.IsDeconfigured()) {
 		fault = fault.Hard()
 	}
 	return fault
@@ -135,7 +147,7 @@ func (f *flow) setCause(err error) {
 	}
 }
 
-func (f *flow) attribute(err error) error { return fmt.Errorf("from the %s: %w", f.from.peer, err) }
+func (f *flow) attribute(err error) error { return flowError{f, err} }
 
 // causeOfEnd names the side that ended the flow.
 func (f *flow) causeOfEnd(ctx context.Context, err error) error {

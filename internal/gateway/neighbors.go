@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
 
@@ -44,6 +43,7 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 		Refused: map[string]int{}, Withheld: map[string]int{}, WouldRefuse: map[string]int{}, WouldWithhold: map[string]int{},
 		Verdicts: map[string]int{}, ROV: map[string]int{}, Attestations: map[string]int{}, ASPA: map[string]int{},
 	}
+	addMaintenance(&s, n.Maintenance)
 	for outcome, count := range n.Routes[policy.In] {
 		s.Received += count
 		if outcome.Accepted() {
@@ -87,20 +87,4 @@ func (b *bgpSide) wouldRefuse(o policy.Outcome) policy.Reason {
 		return policy.ASPAInvalid
 	}
 	return policy.NoReason
-}
-
-func neighborAlerts(local rpki.ASN, n api.NeighborStatus) (alerts []string) {
-	if n.FailsFirstAS() {
-		alerts = append(alerts, fmt.Sprintf("most paths from %s do not begin with %s (first-as); "+
-			"if it is a route server, set role = \"route-server\", or else enforce_first_as = false", n.Address, n.ASN))
-	}
-	if count := n.Withheld[policy.AggregateASSet.String()]; count > 0 {
-		alerts = append(alerts, fmt.Sprintf("own aggregates withheld from %s for their AS_SET (aggregate-as-set): %d; "+
-			"have the router aggregate without one, or set allow_as_set = true", n.Address, count))
-	}
-	if n.MissingFromASPA {
-		alerts = append(alerts, fmt.Sprintf("the ASPA of %s lacks its provider %s (%s), so others drop our routes through it; "+
-			"add it to the ASPA, or correct its role", local, n.ASN, n.Address))
-	}
-	return alerts
 }

@@ -58,6 +58,7 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 	}
 	return step{abort: abort, apply: func(done *api.Reloaded) {
 		b.noteChanges(c.BGP, f.keys, done)
+		b.reloadStations(c.BGP.Stations, done)
 		b.keys = f.keys
 		var effects gate.Effects
 		gained, lost := b.revalidator.Reload(c.BGP, f.keys, func() {
@@ -65,6 +66,7 @@ func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step
 			b.config.Store(c.BGP)
 		})
 		b.revalidator.Advance()
+		b.maintenance.forgetRemoved()
 		// The speaker's new neighbours come last, so that their first End-of-RIB follows our prefixes.
 		b.checkSpeaker(inside.Apply(ctx, effects.Resend))
 

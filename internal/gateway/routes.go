@@ -3,26 +3,33 @@ package gateway
 import (
 	"iter"
 	"net/netip"
+	"slices"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
 var everything = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("::/0")}
 
-func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+// neighborsFor checks a request, and returns the neighbours that it selects.
+func (b *bgpSide) neighborsFor(q api.RoutesRequest) ([]config.Neighbor, error) {
 	if err := q.Check(); err != nil {
-		return api.RouteList{}, api.BadRequest(err)
+		return nil, api.BadRequest(err)
 	}
-	neighbors := b.neighbors()
-	if q.Neighbor != "" {
-		var err error
-		if neighbors, err = b.neighborsNamed(q.Neighbor); err != nil {
-			return api.RouteList{}, err
-		}
+	if q.Neighbor == "" {
+		return b.neighbors(), nil
+	}
+	return b.neighborsNamed(q.Neighbor)
+}
+
+func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+	neighbors, err := b.neighborsFor(q)
+	if err != nil {
+		return api.RouteList{}, err
 	}
 	direction := policy.In
 	if q.Sent {
@@ -32,9 +39,10 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 	if q.Limit > 0 {
 		limit = min(limit, q.Limit)
 	}
+	ranges := b.rangesFor(q, neighbors, direction)
 	var tables []iter.Seq[rib.Route]
 	for _, n := range neighbors {
-		tables = append(tables, b.matching(q, n.Address.Addr(), direction))
+		tables = append(tables, b.matching(q, n.Address.Addr(), direction, ranges))
 	}
 
 	list := api.RouteList{Routes: []api.Route{}}
@@ -52,15 +60,27 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 	return list, nil
 }
 
-// matching yields the routes of one table that q selects, in order.
-func (b *bgpSide) matching(q api.RoutesRequest, neighbor netip.Addr, d policy.Direction) iter.Seq[rib.Route] {
-	ranges := everything
-	if q.Within.IsValid() {
-		ranges = []netip.Prefix{q.Within.Masked()}
+// rangesFor returns the prefixes within which q selects routes, in order.
+func (b *bgpSide) rangesFor(q api.RoutesRequest, neighbors []config.Neighbor, d policy.Direction) []netip.Prefix {
+	switch {
+	case q.Longest:
+		ranges := b.longestAmong(neighbors, q.Within, d)
+		slices.Reverse(ranges)
+		return ranges
+	case q.Within.IsValid():
+		return []netip.Prefix{q.Within.Masked()}
 	}
+	return everything
+}
+
+// matching yields the routes of one table that q selects, in order.
+func (b *bgpSide) matching(q api.RoutesRequest, neighbor netip.Addr, d policy.Direction, ranges []netip.Prefix) iter.Seq[rib.Route] {
 	return func(yield func(rib.Route) bool) {
 		for _, within := range ranges {
 			for route := range b.gate.Routes(neighbor, d, within) {
+				if q.Longest && route.Prefix != within { // it comes before those within it
+					break
+				}
 				if matches(q, b.summarize(route)) && !yield(route) {
 					return
 				}
@@ -118,8 +138,12 @@ func (b *bgpSide) describeRoute(route rib.Route, d policy.Direction) api.Route {
 }
 
 // exactly returns every neighbour's routes for one prefix.
-func (b *bgpSide) exactly(prefix netip.Prefix, d policy.Direction) (routes []rib.Route) {
-	for _, n := range b.neighbors() {
+func (b *bgpSide) exactly(prefix netip.Prefix, d policy.Direction) []rib.Route {
+	return b.exactlyAmong(b.neighbors(), prefix, d)
+}
+
+func (b *bgpSide) exactlyAmong(neighbors []config.Neighbor, prefix netip.Prefix, d policy.Direction) (routes []rib.Route) {
+	for _, n := range neighbors {
 		for route := range b.gate.Routes(n.Address.Addr(), d, prefix) {
 			if route.Prefix != prefix { // it comes before those within it
 				break

@@ -154,6 +154,7 @@ func TestAChecklistsCAIsSavedForAsLongAsItIsInUse(t *testing.T) {
 		return ok(object.ParseSigned(ok(issuer.IssueChecklist(object.Checklist{Resources: holding(resources), Files: []object.File{{}}}, year))))
 	}
 	inUse, unused := issue(r.leaf, "AS3"), issue(r.right, "AS10")
+	r.publish()
 	r.publishOnly(r.anchor, year)
 	result := r.run(now)
 	ok(result.Verify(inUse, now))
