@@ -69,7 +69,7 @@ func TestOtherFamiliesPassUntouched(t *testing.T) {
 		for _, m := range [][]byte{
 			rawUpdate("", originAndPath+foreignReach, ""),
 			rawUpdate("", foreignUnreach, ""),
-			rawUpdate("", "800f03 000102", ""),
+			rawUpdate("", "800f03 000185", ""),
 			bgppeer.Frame(bgppeer.TypeRouteRefresh, unhex("0001 02 02")),
 		} {
 			l.relays(m, m)

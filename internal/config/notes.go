@@ -57,7 +57,7 @@ func (b *BGP) Notes() (notes []string) {
 		func(n Neighbor) bool { return imports(n) && !n.InLine })
 	note("\"none\" stops every address family, flowspec and VPN included",
 		func(n Neighbor) bool { return n.InLine && (n.ImportFilter.None() || n.ExportFilter.None()) })
-	note("labelled unicast and multicast are not negotiated, as the gate cannot validate them",
+	note("labelled unicast and multicast are removed from both OPENs, as the gate cannot validate them",
 		func(n Neighbor) bool { return n.InLine && !n.RefusesNothing() })
 	note(fmt.Sprintf("a strong route that no ROA covers has the tag %d:%d:%d, not 1", uint32(b.local), policy.TagFunction, policy.StrongNotFoundTag),
 		func(n Neighbor) bool { return n.InLine == b.external(n) })

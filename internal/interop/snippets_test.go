@@ -138,7 +138,7 @@ func TestInLineSnippetsOfTheDocs(t *testing.T) {
 			ASN: them.asn, RouterID: at, OA: node.OA{Key: keyFile},
 			RPKI: node.RPKI{Caches: []string{startCache(t, rpki.Data{RouterKeys: keys, VRPs: slices.Concat(them.roas(theirs...), us.roas(ours[:]...))}).Addr()}},
 			BGP: node.BGP{Listen: []netip.AddrPort{netip.AddrPortFrom(at, 179)}, Originate: theirs, Neighbors: []node.Neighbor{{
-				Address: us.addr, ASN: us.asn, ConnectRetry: "1s", NextHops: []netip.Addr{hop6}, Import: "all", Export: "all", Attest: true,
+				Address: us.addr, ASN: us.asn, ConnectRetry: "1s", NextHops: []netip.Addr{at, hop6}, Import: "all", Export: "all", Attest: true,
 			}}},
 		})
 		kind.startFromDocs(t, enter, pasted{true, snippet(t, "On the router", kind.name), snippet(t, "Routes under grace", kind.name)})

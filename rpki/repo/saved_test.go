@@ -178,4 +178,12 @@ func TestAChecklistsCAIsSavedForAsLongAsItIsInUse(t *testing.T) {
 	if _, err := r.restart(now).Verify(inUse, now); !errors.Is(err, repo.ReasonRevoked) {
 		t.Errorf("after its revocation: %v", err)
 	}
+
+	later := now.AddDate(0, 0, 31)
+	r.publishOnly(r.anchor, year)
+	r.run(later)
+	delete(r.files, r.leaf.Certificate().Manifest)
+	if _, err := r.restart(later).Verify(inUse, later); !errors.Is(err, repo.ReasonUnknownIssuer) {
+		t.Errorf("after a month without use: %v", err)
+	}
 }

@@ -17,12 +17,13 @@ var listed = map[string]string{
 
 	"rpki":        `CrowdedPrefixesAgreeWithOracle`,
 	"rpki/rtr":    `BadAnswerChangesNothing AnswerLimits Timers DecodeTimers QueriesArePaced ResetsArePaced`,
-	"rpki/export": `SizeLimitAppliesAfterDecompression EntriesWithoutEndAreRefused APieceWithoutEndIsRefused ALargeSLURMFileIsRefused`,
+	"rpki/export": `SizeLimitAppliesAfterDecompression EntriesWithoutEndAreRefused APieceWithoutEndIsRefused ALargeSLURMFileIsRefused
+		AFileThatIsDamagedThroughoutIsRefused OnlyCSVIsWaitedForAndNotForEver`,
 	"rpki/feed":   `ALargeSnapshotIsNotRead`,
 	"rpki/object": `OnlyTheWrapperMayBeBER ListsAreReadUpToTheirLimit ManifestRules URIPath RouterCertificateRules ASPARules
 		TALAsPeopleSaveIt`,
 	"rpki/repo": `DepthLimit OneHolderCannotUseUpTheCAsOfATrustAnchor ManyChainsToOneKeyCostLinearWork PointSizeLimit PointRecordLimit
-		RefusalsPastTheLimitAreCounted ASPAsOfOneCustomerAreMerged OneHolderCannotFillTheSavedState`,
+		RefusalsPastTheLimitAreCounted ASPAsOfOneCustomerAreMerged OneHolderCannotFillTheSavedState AChecklistsCAIsSavedForAsLongAsItIsInUse`,
 	"rpki/fetch": `ALargeObjectCostsOnlyItself AFailedFetchKeepsTheLastCopy AnAnswerWithoutEndMeetsTheRealLimits
 		ALargeDeltaLeadsToTheSnapshot ACopyTooManyDeltasBehindTakesTheSnapshot FurtherRepositoriesWaitTheirTurn
 		AFullCacheTurnsAwayOnlyTheHolderThatFilledIt AFullDiskStillUpdatesItsCopies SlowRepositoriesOfOneHolderDelayNoOther
