@@ -31,7 +31,7 @@ func printNeighbor(w io.Writer, n api.Neighbor) {
 	printField(w, "  RPKI", formatCounts(n.ROV))
 	printField(w, "  ASPA", formatCounts(n.ASPA))
 	printField(w, "  attestations", formatCounts(n.Attestations))
-	fmt.Fprintf(w, "Faults\t%d sessions lost, %d malformed UPDATEs\n", n.Flaps, n.MalformedUpdates)
+	fmt.Fprintf(w, "Sessions lost\t%d\nMalformed UPDATEs\t%d\n", n.Flaps, n.MalformedUpdates)
 	printField(w, "Last error", n.LastError)
 	printField(w, "NOTIFICATION received", formatNotification(n.NotificationReceived))
 	printField(w, "NOTIFICATION sent", formatNotification(n.NotificationSent))

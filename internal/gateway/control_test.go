@@ -34,6 +34,11 @@ func TestRoutesAreFilteredSortedAndLimited(t *testing.T) {
 		{api.RoutesRequest{Limit: 3}, "11.1.0.0/16@2 11.1.0.0/16@4 11.1.1.0/24@2 of 5"},
 		{api.RoutesRequest{Within: prefix("11.1.9.9/16")}, "11.1.0.0/16@2 11.1.0.0/16@4 11.1.1.0/24@2 of 3"},
 		{api.RoutesRequest{Neighbor: s.addr(other.host).String()}, "11.1.0.0/16@4 11.2.0.0/16@4 of 2"},
+		{api.RoutesRequest{Offset: 1, Limit: 2}, "11.1.0.0/16@4 11.1.1.0/24@2 of 5"},
+		{api.RoutesRequest{Offset: 5}, "of 5"},
+		{api.RoutesRequest{Within: prefix("11.1.1.9/32"), Longest: true}, "11.1.0.0/16@2 11.1.0.0/16@4 11.1.1.0/24@2 of 3"},
+		{api.RoutesRequest{Within: prefix("11.1.2.9/32"), Longest: true, Neighbor: s.addr(up.host).String()}, "11.1.0.0/16@2 of 1"},
+		{api.RoutesRequest{Within: far4, Passed: true, ASPA: "unchecked"}, "11.1.0.0/16@2 11.1.0.0/16@4 of 2"},
 		{api.RoutesRequest{Origin: 65020}, "11.2.0.0/16@4 of 1"},
 		{api.RoutesRequest{Verdict: "strong"}, "11.1.0.0/16@2 of 1"},
 		{api.RoutesRequest{ROV: "not-found"}, "11.2.0.0/16@4 2001:db8:2::/48@2 of 2"},
@@ -76,6 +81,8 @@ func TestBadRequestsAreNamed(t *testing.T) {
 	equal(t, "release", fmt.Sprint(err), "no prefix")
 	_, err = api.Routes.Call(s.ctx, s.stateDir, api.RoutesRequest{Neighbor: "11.9.9.9"})
 	equal(t, "routes", fmt.Sprint(err), "11.9.9.9 is not a neighbour")
+	_, err = api.Routes.Call(s.ctx, s.stateDir, api.RoutesRequest{Reason: "rpki_invalid"})
+	equal(t, "a reason", fmt.Sprint(err), `unknown reason "rpki_invalid"; did you mean "rpki-invalid"?`)
 }
 
 func TestMetricsPassPromlint(t *testing.T) {
