@@ -10,6 +10,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
+	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -30,8 +31,8 @@ func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
 	} else if data.phase == api.PhaseStarting {
 		x.Notes = append(x.Notes, "there is no RPKI data yet, so routes wait")
 	}
-	if g.bgp != nil {
-		if err := g.bgp.explain(&x); err != nil {
+	if b := g.bgp.Load(); b != nil {
+		if err := b.explain(&x); err != nil {
 			return x, err
 		}
 	}
@@ -50,8 +51,9 @@ func (g *Gateway) longestKnown(p netip.Prefix) netip.Prefix {
 	if b := g.bridge.Load(); b != nil {
 		claimed = b.longestClaim(p)
 	}
+	bgp := g.bgp.Load()
 	for bits := p.Bits(); bits >= 0; bits-- {
-		if covering := netip.PrefixFrom(p.Addr(), bits).Masked(); covering == claimed || g.bgp != nil && g.bgp.knows(covering) {
+		if covering := netip.PrefixFrom(p.Addr(), bits).Masked(); covering == claimed || bgp != nil && bgp.knows(covering) {
 			return covering
 		}
 	}
@@ -134,6 +136,10 @@ func (b *bgpSide) filteredInSpeaker(x *api.Explanation, paths []speaker.Path) (f
 
 func (b *bgpSide) explainReceived(route rib.Route, paths []speaker.Path) api.ExplainedRoute {
 	r := api.ExplainedRoute{Route: b.describeRoute(route, policy.In), Why: route.Decision.Reason.Meaning(), VRPs: []rpki.Match{}}
+	if r.Passed {
+		imported := b.gate.Rewritten(policy.In, route)
+		r.Imported = wire.Decode(imported.NextHop(), imported.Attrs())
+	}
 	for _, p := range paths {
 		if p.Neighbor == r.Neighbor && p.PathID == r.PathID {
 			r.Best = p.Best
