@@ -56,7 +56,7 @@ func (p Path) CheckPort(ctx context.Context) error {
 }
 
 func (p Path) network() string {
-	if p.Peer.Is4() {
+	if p.Local.Is4() {
 		return "udp4"
 	}
 	return "udp6"
@@ -74,7 +74,7 @@ type option struct{ level, name, value int }
 
 func (p Path) receiveOptions() []option {
 	share := option{unix.SOL_SOCKET, unix.SO_REUSEADDR, 1}
-	if p.Peer.Is4() {
+	if p.Local.Is4() {
 		return []option{share, {unix.IPPROTO_IP, unix.IP_RECVTTL, 1}}
 	}
 	return []option{share, {unix.IPPROTO_IPV6, unix.IPV6_RECVHOPLIMIT, 1}}
@@ -82,7 +82,7 @@ func (p Path) receiveOptions() []option {
 
 func (p Path) sendOptions() []option {
 	first := option{unix.SOL_SOCKET, unix.SO_PRIORITY, priority} // after IP_TOS, which resets it
-	if p.Peer.Is4() {
+	if p.Local.Is4() {
 		return []option{{unix.IPPROTO_IP, unix.IP_TTL, maxTTL}, {unix.IPPROTO_IP, unix.IP_TOS, networkControl}, first}
 	}
 	return []option{{unix.IPPROTO_IPV6, unix.IPV6_UNICAST_HOPS, maxTTL}, {unix.IPPROTO_IPV6, unix.IPV6_TCLASS, networkControl}, first}
@@ -124,14 +124,20 @@ func openSockets(ctx context.Context, p Path) (*sockets, error) {
 		in.Close()
 		return nil, fmt.Errorf("cannot send from %s: %w", p.Local, withoutAddresses(err))
 	}
-	// SyscallConn fails only for a nil connection.
 	s := &sockets{in: in, out: out}
+	// SyscallConn fails only for a nil connection.
 	s.rawIn, _ = in.SyscallConn()
 	s.rawOut, _ = out.SyscallConn()
-	if p.Peer.Is4() {
+	if p.Local.Is4() {
 		s.to = &unix.SockaddrInet4{Addr: p.Peer.As4(), Port: int(p.port())}
 	} else {
-		s.to = &unix.SockaddrInet6{Addr: p.Peer.As16(), Port: int(p.port())} // a link-local source has tied out to its link
+		s.to = &unix.SockaddrInet6{Addr: p.Peer.As16(), Port: int(p.port())}
+	}
+	// What came before the socket was connected may be from anybody.
+	for range maxReads {
+		if _, _, ok := s.read(); !ok {
+			break
+		}
 	}
 	return s, nil
 }

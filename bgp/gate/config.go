@@ -13,8 +13,8 @@ type Neighbor struct {
 	Policy *policy.Policy
 }
 
-// SessionConfig is how a neighbour's sessions are set up. A change resets the session, but for ConnectRetry and
-// PrefixLimit.
+// SessionConfig is how a neighbour's sessions are set up. A change resets the session, but for ConnectRetry,
+// PrefixLimit and BFD.
 type SessionConfig struct {
 	// Address is where the neighbour is dialled. Connections from it may have any port.
 	Address netip.AddrPort
@@ -30,6 +30,8 @@ type SessionConfig struct {
 	ConnectRetry time.Duration
 	// PrefixLimit counts the received routes of each family, refused ones included.
 	PrefixLimit uint32
+	// BFD watches the path to the neighbour, and RouterBFD the one to the router.
+	BFD, RouterBFD BFD
 }
 
 // Inside describes the inside leg: the connection to the router that mirrors the neighbour's.
@@ -62,5 +64,7 @@ func (i Inside) viaAddrPort() netip.AddrPort { return netip.AddrPortFrom(i.Via, 
 func (c Neighbor) keepsSession(old *Neighbor) bool {
 	c.ConnectRetry = old.ConnectRetry
 	c.PrefixLimit = old.PrefixLimit
+	c.BFD = old.BFD
+	c.RouterBFD = old.RouterBFD
 	return c.SessionConfig == old.SessionConfig && !c.Policy.Compare(old.Policy).Reset
 }

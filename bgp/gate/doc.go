@@ -37,6 +37,7 @@
 //	Gate.pause   read-locked by run while it evaluates routes; locked by whoever applies a reload. Never held across a write.
 //	Gate.mu      the list of neighbours
 //	neighbor.mu  a neighbour's sessions, counters and timers
+//	bfdClient.mu held while the BFD sessions are brought into line; it comes before Gate.mu and neighbor.mu
 //	scopes.mu    the scopes that wait for a flow
 //	leg.turn     held across a write, so that messages do not mix
 //

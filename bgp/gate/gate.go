@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bgp/bfd"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/internal/wake"
 )
@@ -32,6 +33,7 @@ type Gate struct {
 	// changed tells Run of new listeners, and of the close.
 	changed wake.Signal
 	stream  rib.Stream
+	bfd     bfdClient
 
 	pause sync.RWMutex
 	// stalls counts the stalled steps, those of sessions that have ended too.
@@ -49,6 +51,7 @@ type Gate struct {
 // New opens the gate's listeners. Run or Close must follow.
 func New(ctx context.Context, config Config) (*Gate, error) {
 	g := &Gate{log: config.Log, changed: wake.NewSignal()}
+	g.bfd.service = bfd.NewService(ctx, g.log, g.bfdFailed)
 	reload, err := g.Prepare(ctx, config.Neighbors)
 	if err != nil {
 		return nil, err
@@ -93,7 +96,7 @@ func (g *Gate) Listening() (addrs []netip.AddrPort) {
 // ViaPort returns the port, at the neighbour's Via address, that the router dials. It is 0 for a passive neighbour.
 func (g *Gate) ViaPort(neighbor netip.Addr) uint16 { return g.neighbor(neighbor).viaPort() }
 
-// Close stops the gate taking connections. Sessions go on until Run's context ends.
+// Close stops the gate taking connections, and ends BFD with AdminDown. Sessions go on until Run's context ends.
 func (g *Gate) Close() {
 	g.mu.Lock()
 	g.closed = true
@@ -105,12 +108,14 @@ func (g *Gate) Close() {
 		l.Close()
 	}
 	g.changed.Raise()
+	g.bfd.service.Close()
 }
 
 // Run serves sessions. It returns once the gate is closed and the last has ended; ctx does both, and
 // ends sessions without a NOTIFICATION.
 func (g *Gate) Run(ctx context.Context) {
 	defer context.AfterFunc(ctx, g.Close)()
+	g.startBFD()
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	for _, l := range g.listeners {

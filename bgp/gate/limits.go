@@ -38,6 +38,8 @@ const (
 	sendHoldTime = 8 * time.Minute
 	// linger is how long a closing connection may take to deliver its last message.
 	linger = time.Second
+	// bfdLinger takes its place, after a BFD failure, toward the end that can still be reached.
+	bfdLinger = 10 * time.Second
 	// settleTime is how long the router must be quiet after a wait, before its older End-of-RIB follows.
 	// Under steady churn it never is, so End-of-RIB follows after maxSettles of those anyway.
 	settleTime = time.Second

@@ -25,6 +25,8 @@ type neighbor struct {
 	// resuming is set until the first session after a restart of the gate alone.
 	resuming  atomic.Bool
 	malformed atomic.Uint64
+	// local is our address in the latest session, or nil before the first.
+	local atomic.Pointer[netip.Addr]
 
 	mu sync.Mutex
 	// connections counts the sessions, and those whose second leg is still being dialled.
@@ -122,6 +124,7 @@ func (n *neighbor) established(s *session) {
 	n.nextDial = time.Time{}
 	n.mu.Unlock()
 	n.resuming.Store(false)
+	n.learnLocalAddress(s.connection.Local)
 	n.log.Info("session established", "asn", n.config().ASN)
 }
 

@@ -101,6 +101,7 @@ func (r *Reload) Apply() (e Effects) {
 	g.byAddress = r.byAddress
 	g.mu.Unlock()
 
+	g.updateBFD() // a neighbour that is removed hears AdminDown before its Cease
 	for _, old := range before {
 		if r.byAddress[old.address] == nil {
 			old.deconfigure(wire.Deconfigured())
@@ -123,6 +124,7 @@ func (r *Reload) Apply() (e Effects) {
 	for f, scope := range reevaluate {
 		f.scopes.add(scope)
 	}
+	g.updateBFD() // for those that keep their session
 	g.releaseListeners(before)
 	if g.isClosed() {
 		g.Close() // once more, for the new listeners

@@ -87,14 +87,9 @@ func (s *session) run(parent context.Context) {
 	}
 	s.neighbor.ended(s, cause, parent.Err() != nil)
 
-	closeBoth := func() {
-		for _, f := range s.flows {
-			f.to.conn.Close()
-		}
-	}
-	defer closeBoth()
-	defer time.AfterFunc(linger, closeBoth).Stop()
 	for _, f := range s.flows {
+		defer f.to.conn.Close()
+		defer time.AfterFunc(f.linger(cause), func() { f.to.conn.Close() }).Stop()
 		wg.Go(func() { f.to.finish(last) })
 	}
 	wg.Wait()
@@ -109,8 +104,9 @@ func (s *session) notification(cause error) *wire.Notification {
 	// RFC 8538: after any other NOTIFICATION both sides would keep the routes, as stale ones.
 	_, overLimit := errors.AsType[prefixLimitError](cause)
 	_, outdated := errors.AsType[outdatedError](cause)
+	_, pathDown := errors.AsType[bfdError](cause)
 	graceful := s.opened() && s.flows[policy.In].open.GracefulNotification && s.flows[policy.Out].open.GracefulNotification
-	if graceful && (overLimit || outdated || fault.IsDeconfigured()) {
+	if graceful && (overLimit || outdated || pathDown || fault.IsDeconfigured()) {
 		fault = fault.Hard()
 	}
 	return fault

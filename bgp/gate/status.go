@@ -34,6 +34,8 @@ type Status struct {
 	Notifications [policy.Directions]*Notification
 	// Flaps counts lost sessions, and Malformed the UPDATEs that were treated as withdrawals.
 	Flaps, Malformed uint64
+	// BFD has the session with the neighbour and then the one with the router, of those that are configured.
+	BFD []BFDStatus
 	// Routes counts the routes of each direction by what became of them.
 	Routes [policy.Directions]map[policy.Outcome]int
 }
@@ -59,6 +61,7 @@ func (n *neighbor) status() Status {
 	}
 	n.mu.Unlock()
 
+	st.BFD = n.bfdStatus()
 	for d := range policy.Directions {
 		if t := n.table(d); t != nil {
 			st.Routes[d] = t.Counts()

@@ -19,7 +19,7 @@ const (
 
 const openRoleMismatch = 11 // RFC 9234
 
-// Subcodes of Cease, from RFC 4486 and RFC 8538.
+// Subcodes of Cease, from RFC 4486, RFC 8538 and RFC 9384.
 const (
 	ceasePrefixLimit  = 1
 	ceaseShutdown     = 2
@@ -28,6 +28,7 @@ const (
 	ceaseReconfigured = 6
 	ceaseCollision    = 7
 	ceaseHardReset    = 9
+	ceaseBFDDown      = 10
 )
 
 // Notification is a NOTIFICATION message. As an error it means that the session must be reset.
@@ -73,6 +74,9 @@ func Deconfigured() *Notification { return notify(errCease, ceaseDeconfigured, "
 
 // Reconfigured tells a peer that a change of settings takes a new session.
 func Reconfigured() *Notification { return notify(errCease, ceaseReconfigured, "") }
+
+// BFDDown tells a peer that BFD has found the path broken.
+func BFDDown() *Notification { return notify(errCease, ceaseBFDDown, "") }
 
 // Because returns n with a cause for our own log, which is not sent.
 func (n *Notification) Because(cause string) *Notification {
@@ -125,6 +129,7 @@ var notificationNames = map[[2]uint8]string{
 	{errCease, ceaseCollision}:    "connection collision",
 	{errCease, 8}:                 "out of resources",
 	{errCease, ceaseHardReset}:    "hard reset",
+	{errCease, ceaseBFDDown}:      "BFD down",
 	{errRefresh}:                  "ROUTE-REFRESH message error",
 	{errSendHold}:                 "send hold timer expired",
 }

@@ -126,6 +126,9 @@ type NeighborStatus struct {
 	NotificationReceived *Notification `json:"notification_received,omitempty"`
 	NotificationSent     *Notification `json:"notification_sent,omitempty"`
 
+	// BFD has the session with the neighbour and then the one with the router, of those that are configured.
+	BFD []BFDStatus `json:"bfd,omitempty"`
+
 	Flaps            uint64 `json:"flaps"`
 	MalformedUpdates uint64 `json:"malformed_updates"`
 

@@ -65,6 +65,7 @@ func readNeighbor(s *section, local rpki.ASN, b *BGP) Neighbor {
 	// The embedded speaker gives external neighbours a loopback next hop, which is always replaced. A router does not.
 	n.NextHopSelf = one(s, "next_hop_self", n.InLine && external && (len(n.NextHops) > 0 || n.HostForwards), boolean)
 	n.Protection = readProtection(s, external)
+	n.BFD = readBFD(s, !external || one(s, "multihop", false, boolean))
 	n.readPolicy(s, external, b)
 
 	families := many(s, "families", oneOf("ipv4", "ipv6"))

@@ -27,6 +27,7 @@ func (n *Neighbor) readRouter(neighbor *section, listen []netip.AddrPort) {
 		Router: one(s, "address", netip.AddrPort{}, hostEndpoint), Via: via.Addr(), ViaPort: via.Port(),
 		Password: one(s, "password", "", CheckPassword),
 	}
+	n.RouterBFD = readBFD(s, n.Inside.Router.Addr().IsLoopback())
 	n.RouterPasswordFile = one(s, "password_file", "", s.file)
 	if s.has("password") && s.has("password_file") {
 		s.fail("password_file", "password is set too")

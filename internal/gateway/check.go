@@ -16,7 +16,7 @@ import (
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
-// Check reads every file that the config names, and returns the warnings. It opens no socket, but to look up
+// Check reads every file that the config names, and returns the warnings. It sends nothing, but to look up
 // the host names in topology.json.
 func Check(c *config.Config) (warnings []string, err error) {
 	f, err := readFiles(c)
@@ -29,6 +29,9 @@ func Check(c *config.Config) (warnings []string, err error) {
 		exportWarnings, exportErr := checkExport(c.RPKI)
 		f.warnings = append(f.warnings, exportWarnings...)
 		err = errors.Join(err, exportErr)
+	}
+	if c.BGP != nil {
+		f.warnings = append(f.warnings, checkBFD(c.BGP)...)
 	}
 	if c.SCION != nil {
 		scionWarnings, scionErr := checkSCION(*c.SCION)

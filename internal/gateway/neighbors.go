@@ -44,6 +44,7 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 		Refused: map[string]int{}, Withheld: map[string]int{}, WouldRefuse: map[string]int{}, WouldWithhold: map[string]int{},
 		Verdicts: map[string]int{}, ROV: map[string]int{}, Attestations: map[string]int{}, ASPA: map[string]int{},
 	}
+	s.BFD = describeBFD(n.BFD)
 	for outcome, count := range n.Routes[policy.In] {
 		s.Received += count
 		if outcome.Accepted() {

@@ -121,6 +121,14 @@ type Neighbor struct {
 	Attest          bool         `toml:"attest,omitzero"`
 	Bridge          bool         `toml:"bridge,omitzero"`
 	Router          Router       `toml:"router,omitzero"`
+	BFD
+}
+
+// BFD has the keys that a neighbour and its router have alike.
+type BFD struct {
+	Enabled  bool   `toml:"bfd,omitzero"`
+	Interval string `toml:"bfd_interval,omitempty"`
+	Multihop bool   `toml:"bfd_multihop,omitzero"`
 }
 
 // Filter is one term as a string, or a slice of them.
@@ -131,4 +139,5 @@ type Router struct {
 	Address  netip.AddrPort `toml:"address"`
 	Via      netip.AddrPort `toml:"via"`
 	Password string         `toml:"password,omitempty"`
+	BFD
 }
