@@ -16,8 +16,6 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
-	"github.com/isthmus-gw/isthmus/oa"
-	"github.com/isthmus-gw/isthmus/rpki/feed"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
@@ -25,6 +23,7 @@ const hostile = "\"'></td></svg></title><blink onclick=x>\u202e\x1b"
 
 // filled returns a T with every part present, every string hostile and every list of the given length.
 func filled[T any](length int) (value T) {
+	within := map[reflect.Type]bool{}
 	var fill func(v reflect.Value, length int)
 	fill = func(v reflect.Value, length int) {
 		if !v.CanSet() {
@@ -44,6 +43,11 @@ func filled[T any](length int) (value T) {
 				fill(field, length)
 			}
 		case reflect.Slice:
+			if within[v.Type()] { // a type that holds itself
+				return
+			}
+			within[v.Type()] = true
+			defer delete(within, v.Type())
 			v.Set(reflect.MakeSlice(v.Type(), length, length))
 			for i := range length {
 				fill(v.Index(i), 1)
@@ -185,19 +189,16 @@ func TestTheLookingGlassReadsWhatPeopleType(t *testing.T) {
 	}
 }
 
-func TestHealthIsTheWorstOfTheParts(t *testing.T) {
-	for want, spoil := range map[string]func(*api.Status){
-		"Healthy":         func(*api.Status) {},
-		"Degraded":        func(s *api.Status) { s.RPKI.Sources[1].Up = false },
-		"Needs attention": func(s *api.Status) { s.OA.OwnRoutes[0].Standing = oa.Held.String() },
-		"Not ready":       func(s *api.Status) { s.Ready = false },
-	} {
-		s := api.Status{
-			Ready: true, RPKI: api.RPKIStatus{Phase: api.PhaseValidating, Status: feed.Status{Sources: []feed.Source{{Up: true}, {Up: true}}}},
-			OA: &api.OAStatus{OwnRoutes: []api.OwnCount{{Standing: oa.Cleared.String(), Routes: 1}}},
-		}
-		if spoil(&s); health(s, tiles(s)).Headline != want {
-			t.Errorf("got %s, want %s", health(s, tiles(s)).Headline, want)
-		}
+func TestATileHasTheToneOfItsWorstNotice(t *testing.T) {
+	got := tiles(api.Status{
+		OA: &api.OAStatus{OwnRoutes: []api.OwnCount{{Routes: 1}}},
+		Notices: []api.Notice{
+			{Part: api.PartSessions, Severity: api.SeverityCritical},
+			{Part: api.PartSessions, Severity: api.SeverityWarning},
+			{Part: api.PartRPKI, Severity: api.SeverityWarning},
+		},
+	})
+	if got[0].Tone != warning || got[1].Tone != bad || got[2].Tone != good {
+		t.Errorf("%+v", got)
 	}
 }
