@@ -116,15 +116,16 @@ func (v *Service) newDiscriminator() uint32 {
 	}
 }
 
-// Status reports false if there is no such session.
-func (v *Service) Status(path Path) (Status, bool) {
+// Status shows a path that has no session as Down.
+func (v *Service) Status(path Path) Status {
 	v.mu.Lock()
 	s := v.sessions[path]
 	v.mu.Unlock()
 	if s == nil {
-		return Status{}, false
+		s = &session{path: path}
+		s.published.Store(&snapshot{state: Down, remoteState: Down})
 	}
-	return s.status(), true
+	return s.status()
 }
 
 // Close says AdminDown on all sessions, and waits a moment for the peers to confirm it. It may be called again.

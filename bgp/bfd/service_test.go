@@ -50,7 +50,7 @@ func startService(t *testing.T, onFailure func(Path, string), configs ...Config)
 func await(t *testing.T, v *Service, path Path, holds func(Status) bool) Status {
 	t.Helper()
 	for deadline := time.Now().Add(testenv.Patience); ; time.Sleep(5 * ms) {
-		st, _ := v.Status(path)
+		st := v.Status(path)
 		if holds(st) {
 			return st
 		}
@@ -61,7 +61,7 @@ func await(t *testing.T, v *Service, path Path, holds func(Status) bool) Status 
 }
 
 func isUp(st Status) bool           { return st.State == Up && st.RemoteState == Up }
-func isGone(st Status) bool         { return st.Path == Path{} }
+func isGone(st Status) bool         { return st.Since.IsZero() }
 func heardAdminDown(st Status) bool { return st.State == Down && st.RemoteState == AdminDown }
 
 func TestEveryPlannedEndSaysAdminDown(t *testing.T) {

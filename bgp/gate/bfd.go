@@ -48,6 +48,7 @@ func (c SessionConfig) BFDLegs() (legs []BFDLeg) {
 func (n *neighbor) bfdLegs() []BFDLeg {
 	legs := n.config().BFDLegs()
 	for i := range legs {
+		legs[i].AdminDown = n.maintenance.load().IsShutDown()
 		if local := n.local.Load(); local != nil && !legs[i].Router {
 			legs[i].Local = *local
 		}
@@ -143,11 +144,7 @@ func (f *flow) linger(cause error) time.Duration {
 
 func (n *neighbor) bfdStatus() (all []BFDStatus) {
 	for _, leg := range n.bfdLegs() {
-		status, ok := n.gate.bfd.service.Status(leg.Path)
-		if !ok { // it begins with the first BGP session
-			status = bfd.Status{Path: leg.Path, State: bfd.Down, RemoteState: bfd.Down}
-		}
-		all = append(all, BFDStatus{status, leg.Router})
+		all = append(all, BFDStatus{n.gate.bfd.service.Status(leg.Path), leg.Router})
 	}
 	return all
 }

@@ -47,3 +47,20 @@ type BFDStatus struct {
 	// Discarded counts the peer's bad packets by reason code.
 	Discarded map[string]uint64 `json:"discarded"`
 }
+
+// Cause says why the session is not Up, as far as that can be told. It is empty if there is nothing to explain.
+func (s BFDStatus) Cause() string {
+	switch {
+	case s.State == BFDUp || s.State == BFDAdminDown:
+		return ""
+	case s.Error != "":
+		return s.Error
+	case !s.Local.IsValid():
+		return "it begins with the first BGP session"
+	case s.RemoteState == BFDAdminDown:
+		return "the peer has turned it off"
+	case s.State == BFDInit:
+		return "the peer does not hear us"
+	}
+	return "we do not hear the peer"
+}

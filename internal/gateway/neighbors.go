@@ -44,6 +44,7 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 		Verdicts: map[string]int{}, ROV: map[string]int{}, Attestations: map[string]int{}, ASPA: map[string]int{},
 	}
 	s.BFD = describeBFD(n.BFD)
+	addMaintenance(&s, n.Maintenance)
 	for outcome, count := range n.Routes[policy.In] {
 		s.Received += count
 		if outcome.Accepted() {
