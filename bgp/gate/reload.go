@@ -101,6 +101,7 @@ func (r *Reload) Apply() (e Effects) {
 	g.byAddress = r.byAddress
 	g.mu.Unlock()
 
+	g.updateBFD() // a neighbour that is removed hears AdminDown before its Cease
 	for _, old := range before {
 		if r.byAddress[old.address] == nil {
 			old.deconfigure(wire.Deconfigured())
@@ -123,6 +124,7 @@ func (r *Reload) Apply() (e Effects) {
 	for f, scope := range reevaluate {
 		f.scopes.add(scope)
 	}
+	g.updateBFD() // for those that keep their session
 	g.releaseListeners(before)
 	if g.isClosed() {
 		g.Close() // once more, for the new listeners
@@ -205,6 +207,9 @@ func (s *session) outdated(old *policy.Policy) (why string) {
 		// The gate keeps no route of those families, so it can neither withdraw them nor send them later.
 		if stopsAll(c.Policy, f.direction) != stopsAll(old, f.direction) && s.hasOtherFamilies() {
 			return `a filter changed to or from "none", and the session has other families than unicast`
+		}
+		if f.familiesOutdated(c) {
+			return "the new policy changes whether " + f.internetFamilies.String() + " may be negotiated"
 		}
 	}
 	return ""

@@ -146,6 +146,15 @@ groups:
           description: 'Each "session lost" line in the log says which side ended it, and why.'
           runbook: runbook.md#isthmussessionflapping
 
+      - alert: IsthmusBFDDown
+        expr: sum without (condition, severity) (isthmus_notices{condition="BFDDown"})
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The session with {{ $labels.neighbor }} runs without BFD toward the {{ $labels.leg }}.'
+          description: 'Check that the peer runs BFD, that both ends agree on bfd_multihop, and that UDP port 3784, or 4784 for multihop, is open.'
+          runbook: runbook.md#isthmusbfddown
+
       - alert: IsthmusFirstASFailing
         expr: sum without (condition, severity) (isthmus_notices{condition="FirstASFailing"})
         for: 2m

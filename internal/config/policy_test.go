@@ -45,10 +45,6 @@ func TestPolicyWarnings(t *testing.T) {
 		border(everything, provider+"export = ['own', '0.0.0.0/0']", customer+"export = 'all'"):    {},
 		border(everything, provider+"export = ['own', 'deny 0.0.0.0/0']"):                          {},
 		border("originate = '::/0'", provider+"export = 'own'"):                                    {},
-		border(ours, bare+"export = 'own'"):                                                        {`say "self"`},
-		border(ours, bare+"export = 'own'; next_hop = '2001:db8::1'"):                              {`say "self"`},
-		border("", bare+"export = 'own'", "asn = 65001"):                                           {`say "self"`},
-		border("", bare+"export = 'all'; role = 'customer'", provider+"export = 'own'"):            {`say "self"`},
 		border("", bare+"export = 'own'", bare+"export = 'own'"):                                   {},
 		border(ours, bare+"export = 'none'"):                                                       {},
 		border(ours, bare+"export = 'own'; next_hop = [' Self', '2001:db8::1']"):                   {},
@@ -65,12 +61,12 @@ func TestPolicyWarnings(t *testing.T) {
 
 func TestNotesNameOnlyTheRulesThatApply(t *testing.T) {
 	const (
-		provider = "asn = 65002; role = 'provider'; import = 'all'; export = 'all'; "
+		provider = "asn = 65002; role = 'provider'; import = 'all'; export = 'all'; next_hop = 'self'; "
 		router   = "router = { address = '10.0.0.1', via = '10.0.0.2' }; "
 	)
 	topics := []string{
 		"observed in line", "enforce_first_as", "AS_SET", "private", "negotiated", "a peer's routes", "ASPA",
-		"default route", "bgp.prefixes would", "non-transitive", "graceful shutdown", "flowspec", "65001:1001:5",
+		"default route", "bgp.prefixes would", "non-transitive", "graceful shutdown", "flowspec", "labelled", "65001:1001:5",
 	}
 	for text, want := range map[string]string{
 		border(""):                "",
@@ -79,6 +75,7 @@ func TestNotesNameOnlyTheRulesThatApply(t *testing.T) {
 		border("allow_as_set = true\ndrop_aspa_invalid = false", "asn = 65002; role = 'route-server'; import = 'all'"): "private, negotiated, graceful shutdown",
 		border("", "asn = 65002; export = 'own'"):                      "AS_SET, private, default route, bgp.prefixes would, non-transitive",
 		border("observe = true", router+"asn = 65002; import = 'all'"): "observed in line, flowspec, 65001:1001:5",
+		border("", router+"asn = 65001"):                               "labelled",
 	} {
 		notes := fmt.Sprint(mustLoad(t, text).BGP.Notes())
 		got := slices.DeleteFunc(slices.Clone(topics), func(topic string) bool { return !strings.Contains(notes, topic) })
