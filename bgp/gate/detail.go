@@ -58,5 +58,5 @@ func (g *Gate) Rewritten(d policy.Direction, route rib.Route) *policy.Attributes
 	if n == nil { // a reload has just removed it
 		return route.Attributes
 	}
-	return route.With(n.policy().Rewrite(d, route.Route, route.Decision.Edit))
+	return route.With(n.afterPolicy(d, route.Route, route.Decision.Edit))
 }

@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -75,9 +77,23 @@ func addChoiceFlag(cmd *cobra.Command, into *string, name, usage string, choices
 func addWordFlag(cmd *cobra.Command, into *string, name, usage string, choices api.Choices) {
 	cmd.Flags().Func(name, usage, func(s string) error {
 		*into = strings.ToLower(s)
-		return choices.Check(*into)
+		err := choices.Check(*into)
+		if other := flagWithChoice(cmd, *into); err != nil && other != "" {
+			return fmt.Errorf("did you mean --%s %s?", other, *into)
+		}
+		return err
 	})
 	cmd.Flags().Lookup(name).Annotations = map[string][]string{choicesAnnotation: choices}
+}
+
+// flagWithChoice returns the name of the last flag, if any, that takes this word.
+func flagWithChoice(cmd *cobra.Command, word string) (name string) {
+	cmd.Flags().VisitAll(func(f *pflag.Flag) {
+		if slices.Contains(f.Annotations[choicesAnnotation], word) {
+			name = f.Name
+		}
+	})
+	return name
 }
 
 func printRoutes(w io.Writer, list api.RouteList, offset int) {

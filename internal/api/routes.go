@@ -13,7 +13,7 @@ const (
 	// MaxRoutes is the most routes in one answer.
 	MaxRoutes = 250_000
 	// MaxAttributeBytes ends an answer early, once the attributes of its routes take so much on the wire.
-	MaxAttributeBytes = 64 << 20
+	MaxAttributeBytes = 32 << 20
 )
 
 // RoutesRequest selects routes. A zero field selects all.

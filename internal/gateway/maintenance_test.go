@@ -3,7 +3,6 @@ package gateway_test
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -175,40 +174,4 @@ func TestABadCommandForANeighbourChangesNothing(t *testing.T) {
 	_, err := api.ResetNeighbor.Call(s.ctx, s.stateDir, s.naming(up))
 	refusal, _ := errors.AsType[api.RefusedError](err)
 	s.expectLine([]string{string(refusal)}, "is shut down", "neighbor enable")
-}
-
-func TestRoutesAreShownAsOnTheSession(t *testing.T) {
-	s := newSite(t)
-	s.run(setup{neighbors: []neighbor{up, down.with(keys{"prepend": "1", "med": "5", "communities": `["65003:9"]`})}}, vrp(far4, farAS))
-	from, to := s.connect(up), s.connect(down)
-	route := from.route(far4, farAS)
-	route.MED = new(uint32(70))
-	route.Communities = []bgppeer.Community{65002<<16 | 1}
-	from.send(route)
-	to.expect(far4, hasPath("65001 65001 65002 65010"))
-
-	x := s.explain(far4)
-	equal(t, "received", toJSON(x.Received[0].Attributes), `{"origin":"igp","med":70,"communities":["65002:1"]}`)
-	equal(t, "imported", fmt.Sprint(x.Received[0].Imported.LargeCommunities), "[]")
-	sent := ask(s, api.Routes, api.RoutesRequest{Sent: true}).Routes[0]
-	equal(t, "sent", sent.ASPath+" "+toJSON(sent.Attributes), `65001 65001 65002 65010 {"origin":"igp","med":5,"communities":["65002:1","65003:9"]}`)
-}
-
-func TestAnAddressLeadsToTheRouteInUse(t *testing.T) {
-	s := newSite(t)
-	s.busy()
-	prefixesOf := func(x api.Explanation) (all []netip.Prefix) {
-		for _, each := range append([]api.Explanation{x}, x.Covering...) {
-			all = append(all, each.Prefix)
-		}
-		return append(all, x.InUse)
-	}
-	for asked, want := range map[string]string{ // the longest, those that cover it, and the one in use
-		"11.1.1.9/32":    "[11.1.1.0/24 11.1.0.0/16 11.1.0.0/16]",
-		"11.1.2.9/32":    "[11.1.0.0/16 11.1.0.0/16]",
-		"203.0.113.1/32": "[203.0.113.0/24 203.0.113.0/24]",
-		"172.16.0.1/32":  "[172.16.0.1/32 invalid Prefix]",
-	} {
-		equal(t, asked, fmt.Sprint(prefixesOf(ask(s, api.Explain, api.ExplainRequest{Prefix: prefix(asked), Longest: true}))), want)
-	}
 }

@@ -63,7 +63,7 @@ var listed = map[string]string{
 	"internal/api":    `AnyHTTPClientCanCall`,
 	"internal/config": `ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
 	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited
-		SlowCallersAndLongHeadersAreCutOff`,
+		LargeAttributesEndAnAnswerEarly SlowCallersAndLongHeadersAreCutOff`,
 	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo
 		AnySegmentsGiveADrawingThatFits`,
 }
