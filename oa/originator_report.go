@@ -83,6 +83,19 @@ func (o *Originator) Route(prefix netip.Prefix) (OwnRoute, bool) {
 	return OwnRoute{}, false
 }
 
+// Prefixes returns those of the OR-Cache whose standing matches, sorted.
+func (o *Originator) Prefixes(matches func(Standing) bool) (prefixes []netip.Prefix) {
+	o.mu.Lock()
+	for prefix, route := range o.routes {
+		if matches(route.standing) {
+			prefixes = append(prefixes, prefix)
+		}
+	}
+	o.mu.Unlock() // own routes wait for it
+	slices.SortFunc(prefixes, netip.Prefix.Compare)
+	return prefixes
+}
+
 // Failed returns the routes that fail pre-validation, sorted by prefix.
 func (o *Originator) Failed() (routes []OwnRoute) {
 	failed, table := o.copyFailed()

@@ -56,7 +56,9 @@ func printPrefix(w io.Writer, x api.Explanation, standing string) {
 	for _, vrp := range x.VRPs {
 		fmt.Fprintf(w, "  covered by\t%s\n", vrp)
 	}
-	if len(x.VRPs) == 0 {
+	if x.NoRPKIData {
+		fmt.Fprintln(w, "  there is no RPKI data to check it against")
+	} else if len(x.VRPs) == 0 {
 		fmt.Fprintln(w, "  no VRP covers it")
 	}
 	if x.Own == nil && len(x.Received) == 0 && len(x.Claims) == 0 {

@@ -85,6 +85,8 @@ type ExplainRequest struct {
 // Explanation is all that the gateway knows of one prefix.
 type Explanation struct {
 	Prefix netip.Prefix `json:"prefix"`
+	// NoRPKIData is set if there is none, so that a lack of VRPs says nothing.
+	NoRPKIData bool `json:"no_rpki_data,omitempty"`
 	// VRPs are those that cover the prefix.
 	VRPs     []rpki.VRP       `json:"vrps"`
 	Own      *OwnRoute        `json:"own,omitempty"`

@@ -50,6 +50,7 @@ func (g *Gateway) explainLongest(p netip.Prefix) (api.Explanation, error) {
 func (g *Gateway) explainPrefix(p netip.Prefix) (api.Explanation, error) {
 	x := api.Explanation{Prefix: p, Received: []api.ExplainedRoute{}, Sent: []api.SentRoute{}, Notes: []string{}}
 	data := g.data.Load()
+	x.NoRPKIData = data.table == nil
 	x.VRPs = slices.AppendSeq([]rpki.VRP{}, data.table.Covering(x.Prefix))
 	if alert := data.phase.Loss(); alert != "" {
 		x.Notes = append(x.Notes, alert)

@@ -82,13 +82,8 @@ func newHTTPServer(handler http.Handler, log *slog.Logger) *http.Server {
 	}
 }
 
-// webHandler gets only the procedures that change nothing.
 func (g *Gateway) webHandler() http.Handler {
-	return web.Site(web.Source{
-		Status: g.Status, Stalled: g.Stalled, Explain: g.explain, Peers: g.selectPeers,
-		Held: on(&g.bgp, "bgp", (*bgpSide).held), Segments: on(&g.scion, "scion", (*scionSide).segments),
-		TrustMap: on(&g.bridge, "bridge", (*bridgeSide).trustMap), Claims: on(&g.bridge, "bridge", (*bridgeSide).claims),
-	}, hostNames(g.config.Load())...)
+	return web.Site(g.webSource(), hostNames(g.config.Load())...)
 }
 
 // hostNames has the host's own name too, which many systems resolve to a loopback address.

@@ -47,7 +47,7 @@ var bgpConditions = []condition{
 		find: eachNeighbor(func(c check, n api.NeighborStatus) {
 			reason := policy.AggregateASSet.String()
 			if count := n.Withheld[reason]; count > 0 {
-				c = c.with("reason", reason).counting(count).shownAt(routesOf(n, "reason", reason) + "&sent=1")
+				c = c.with("reason", reason).counting(count).shownAt(routesOf(n, "reason", reason) + "&sent=1&outcome=refused")
 				c.alert("own aggregates withheld from %s for their AS_SET (%s): %d", n.Name(), reason, count)
 			}
 		}),

@@ -13,6 +13,7 @@ type Budget struct {
 	turn chan struct{}
 	// credit is in microseconds.
 	credit *rate.Limiter
+	strict bool
 }
 
 // NewBudget returns a Budget that has saved all it can.
@@ -21,6 +22,14 @@ func NewBudget() *Budget {
 		turn:   make(chan struct{}, 1),
 		credit: rate.NewLimiter(rate.Limit(budgetPerSecond.Microseconds()), int(maxCharge.Microseconds())),
 	}
+}
+
+// NewStrictBudget returns a Budget that charges a call in full, however long the next must then wait. It is for callers
+// who can choose a costly read, and who give Do a deadline.
+func NewStrictBudget() *Budget {
+	b := NewBudget()
+	b.strict = true
+	return b
 }
 
 // Do calls read in its turn, unless ctx ends first.
@@ -36,7 +45,13 @@ func (b *Budget) Do(ctx context.Context, read func()) error {
 	}
 	start := time.Now()
 	read()
-	// As of the start, or the time that the read took would pay for it.
-	b.credit.ReserveN(start, int(min(time.Since(start), maxCharge).Microseconds()))
+	charge := time.Since(start)
+	if !b.strict {
+		charge = min(charge, maxCharge)
+	}
+	for ; charge > 0; charge -= maxCharge {
+		// As of the start, or the time that the read took would pay for it.
+		b.credit.ReserveN(start, int(min(charge, maxCharge).Microseconds()))
+	}
 	return nil
 }

@@ -1,9 +1,11 @@
 package web
 
 import (
+	"cmp"
 	"fmt"
 	"html/template"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +16,7 @@ import (
 // formats are what the templates may call.
 var formats = template.FuncMap{
 	"number": number, "plural": plural, "relative": relative, "tone": toneOf,
+	"link": link, "counts": counts, "sum": sum, "byStanding": byStanding, "join": strings.Join, "clip": clip,
 	"healthTone":   func(h api.Health) tone { return healthTones[h] },
 	"severityTone": func(s api.Severity) tone { return severityTones[s] },
 	"utc":          func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
@@ -36,6 +39,46 @@ func plural(n int, noun string) string {
 		noun += "s"
 	}
 	return number(n) + " " + noun
+}
+
+// wordCount is how many things have one word, and where they are listed.
+type wordCount struct {
+	Word, Link string
+	N          int
+}
+
+// counts turns a map from words to numbers into links, each to list with the word as its filter. The most come first.
+func counts(byWord reflect.Value, list, filter string) (all []wordCount) {
+	for word, n := range byWord.Seq2() {
+		if n.Int() > 0 {
+			all = append(all, wordCount{word.String(), link(list, filter, word.String()), int(n.Int())})
+		}
+	}
+	slices.SortFunc(all, func(a, b wordCount) int { return cmp.Or(b.N-a.N, strings.Compare(a.Word, b.Word)) })
+	return all
+}
+
+func sum(byWord map[string]int) (total int) {
+	for _, n := range byWord {
+		total += n
+	}
+	return total
+}
+
+func byStanding(own []api.OwnCount) map[string]int {
+	routes := map[string]int{}
+	for _, c := range own {
+		routes[c.Standing] += c.Routes
+	}
+	return routes
+}
+
+// clip keeps the ends of a value that a neighbour has made very long.
+func clip(s string) string {
+	if len(s) <= maxValueLength {
+		return s
+	}
+	return strings.ToValidUTF8(s[:maxValueLength/2]+" … "+s[len(s)-maxValueLength/2:], "")
 }
 
 // relative is "3 min ago" or "in 2 days".
@@ -64,11 +107,11 @@ func relative(t time.Time) string {
 // toneOf colours the states, verdicts and standings that the API has words for.
 func toneOf(word string) tone {
 	switch word {
-	case "Established", "strong", "valid", "verified", "cleared", "signed", "announced", "advertised":
+	case "Established", "strong", "valid", "verified", "cleared", "signed", "announced", "advertised", "passed", "Up":
 		return good
-	case "OpenSent", "OpenConfirm", "validated", "grace", "kept", "released", "observed", "waiting", "unjudged", "standby", "accepted", "withheld":
+	case "OpenSent", "OpenConfirm", "validated", "grace", "kept", "released", "observed", "waiting", "unjudged", "standby", "accepted", "drained", "shut down", "Init", "AdminDown":
 		return warning
-	case "Idle", "Connect", "Active", "rejected", "invalid", "held", "malformed", "unknown-key", "bad-signature", "stale", "future", "refused":
+	case "Idle", "Connect", "Active", "rejected", "invalid", "held", "malformed", "unknown-key", "bad-signature", "stale", "future", "refused", "withheld", "Down":
 		return bad
 	}
 	return neutral

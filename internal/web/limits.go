@@ -10,9 +10,18 @@ const (
 	overviewReuse  = 20
 	minOverviewAge = time.Second
 
-	explainsPerSecond = 10
-	explainBurst      = 30
+	// These count every other page.
+	queriesPerSecond = 10
+	queryBurst       = 30
+	// maxWait is how long such a page waits for its turn.
+	maxWait = 30 * time.Second
 
-	maxRows       = 100 // of one table
-	maxGraphNodes = 40
+	// A page of paths may ask other ASes for segments.
+	lookupsPerSecond = 1
+	lookupBurst      = 5
+
+	maxRows        = 100 // of one table, or one page of a list
+	maxPage        = 10_000_000
+	maxValueLength = 1000 // bytes of an AS path in a list, or of an attribute
+	maxGraphNodes  = 40
 )

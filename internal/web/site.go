@@ -1,49 +1,65 @@
 package web
 
 import (
+	"context"
 	"embed"
-	"html/template"
 	"net/http"
-	"strings"
+	"net/netip"
 
 	"golang.org/x/time/rate"
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/httplimit"
-	"github.com/isthmus-gw/isthmus/internal/safetext"
+	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/sispi"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
 // Source is all that the status page can ask of a gateway. None of it changes anything, and none of it is
 // called for a part that the status says is absent.
 type Source struct {
-	Status   func() api.Status
-	Stalled  func() bool
-	Explain  func(api.ExplainRequest) (api.Explanation, error)
+	Status  func() api.Status
+	Stalled func() bool
+	Explain func(api.ExplainRequest) (api.Explanation, error)
+	// RPKI returns nil while there is no data.
+	RPKI func() *rpki.Table
+
+	Neighbor func(api.NeighborRequest) (api.Neighbor, error)
+	Routes   func(api.RoutesRequest) (api.RouteList, error)
 	Held     func(api.Empty) (api.HeldList, error)
+	// OwnPrefixes returns those with one standing, or all, in order. OwnRoute returns nil for one that has gone since.
+	OwnPrefixes func(standing string) ([]netip.Prefix, error)
+	OwnRoute    func(netip.Prefix) (*api.OwnRoute, error)
+
 	Segments func(api.SegmentsRequest) (api.SegmentList, error)
-	Peers    func(api.Empty) (savnet.Selection, error)
+	Beacons  func(api.BeaconsRequest) (api.BeaconList, error)
+	Paths    func(api.PathsRequest) (api.PathList, error)
+
 	TrustMap func(bridge.Query) (api.TrustMap, error)
 	Claims   func(api.ClaimsRequest) (api.ClaimList, error)
+
+	Peers func(api.Empty) (savnet.Selection, error)
+	SiSPI func(api.Empty) ([]sispi.Entry, error)
 }
 
 //go:embed page
 var pageFiles embed.FS
 
-var templates = template.Must(template.New("").Funcs(formats).ParseFS(pageFiles, "page/*.html"))
-
-// The page has no script, and the browser is told to run none and to load nothing from elsewhere.
-const contentPolicy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
-
 // Site serves the status page, /metrics, /healthz and /readyz. On a loopback address it answers only under an
 // address, localhost or one of hosts, which are in lower case.
 func Site(source Source, hosts ...string) http.Handler {
-	s := &site{source: source, explains: rate.NewLimiter(explainsPerSecond, explainBurst), explaining: httplimit.NewBudget()}
+	s := &site{
+		source:  source,
+		queries: rate.NewLimiter(queriesPerSecond, queryBurst), lookups: rate.NewLimiter(lookupsPerSecond, lookupBurst),
+		reads: httplimit.NewBudget(), walks: httplimit.NewStrictBudget(),
+	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", s.serveOverview)
-	mux.HandleFunc("GET /explain", s.serveExplanation)
-	for _, name := range []string{"style.css", "icon.svg"} {
+	for path, v := range s.views() {
+		mux.Handle("GET /"+path, s.serve(v))
+	}
+	for _, name := range []string{"style.css", "icon.svg", "follow.js"} {
 		mux.HandleFunc("GET /"+name, func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, pageFiles, "page/"+name) })
 	}
 	mux.Handle("GET /metrics", metricsHandler(source.Status))
@@ -59,84 +75,69 @@ func Site(source Source, hosts ...string) http.Handler {
 }
 
 type site struct {
-	source     Source
-	overview   overviewCache
-	explains   *rate.Limiter
-	explaining *httplimit.Budget
+	source Source
+	// overview has the page that follows, and the one that does not.
+	overview shared[map[bool]rendered]
+	status   shared[*api.Status]
+
+	// Every page but the overview counts among the queries. Those that may ask other ASes count among the lookups too.
+	queries, lookups *rate.Limiter
+	// Pages that walk a whole table take turns apart from the rest, which so never wait for them.
+	reads, walks *httplimit.Budget
 }
 
-// frame is what the top of each page shows.
-type frame struct {
-	Title, Query string
-	// Follow makes the browser reload the page. It is off by default, since that would wipe a half-typed query.
-	Follow bool
+// view is one kind of page.
+type view struct {
+	// needs is the part of a gateway without which there is no such page.
+	needs api.Part
+	// budget is nil for a page that waits for the network, and so takes its turn only for the rest.
+	budget *httplimit.Budget
+	make   func(*query) (page, error)
 }
 
-func (s *site) serveOverview(w http.ResponseWriter, r *http.Request) {
-	s.overview.get(s.source, r.URL.Query().Has("follow")).send(w)
-}
-
-type explanationPage struct {
-	frame
-	api.Explanation
-	Problem string
-}
-
-func (s *site) serveExplanation(w http.ResponseWriter, r *http.Request) {
-	query := strings.TrimSpace(r.URL.Query().Get("q"))
-	page := explanationPage{frame: frame{Title: "Looking glass", Query: query}}
-	problem := func(code int, text string) rendered {
-		page.Problem = text
-		return render(code, "explain.html", page)
+// views has each by its path. All lie in one directory, so that the same relative links work in each.
+func (s *site) views() map[string]view {
+	return map[string]view{
+		"search":      {api.PartGateway, s.reads, s.search},
+		"explain":     {api.PartGateway, s.reads, s.explain},
+		"neighbor":    {api.PartSessions, s.reads, s.neighbor},
+		"as":          {api.PartGateway, s.walks, s.as},
+		"isd-as":      {api.PartSCION, nil, s.isdAS},
+		"routes":      {api.PartSessions, s.walks, s.routes},
+		"own":         {api.PartOwnRoutes, s.walks, s.ownRoutes},
+		"vrps":        {api.PartRPKI, s.walks, s.vrps},
+		"router-keys": {api.PartRPKI, s.walks, s.routerKeys},
+		"aspas":       {api.PartRPKI, s.walks, s.aspas},
+		"segments":    {api.PartSCION, s.walks, s.segments},
+		"beacons":     {api.PartSCION, s.walks, s.beacons},
+		"claims":      {api.PartBridge, s.walks, s.claims},
+		"sispi":       {api.PartSiSPI, s.walks, s.sispiObjects},
 	}
-	var answer rendered
-	switch request, err := api.ParseExplainRequest(query); {
-	case query == "":
-		answer = problem(http.StatusOK, "Type a prefix such as 203.0.113.0/24, or an address.")
-	case err != nil:
-		answer = problem(http.StatusBadRequest, err.Error())
-	case !s.explains.Allow():
-		answer = problem(http.StatusTooManyRequests, "Too many questions at once. Try again in a second.")
-	default:
-		clientGone := s.explaining.Do(r.Context(), func() {
-			if page.Explanation, err = s.source.Explain(request); err != nil {
-				answer = problem(http.StatusInternalServerError, err.Error())
-				return
+}
+
+func (s *site) serve(v view) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), maxWait)
+		defer cancel()
+		q := &query{ctx: ctx, values: r.URL.Query(), status: s.status.get(func() *api.Status { return new(s.source.Status()) })}
+		var answer rendered
+		work := func() {
+			p, err := v.make(q)
+			if err != nil {
+				p = problemPage(err)
 			}
-			page.Title = page.Prefix.String()
-			answer = render(http.StatusOK, "explain.html", page)
-		})
-		if clientGone != nil {
-			return
+			answer = p.render(q)
 		}
+		switch {
+		case !q.status.Has(v.needs):
+			answer = problemPage(errNoSuchPart).render(q)
+		case !s.queries.Allow():
+			answer = problemPage(errTooMany).render(q)
+		case v.budget == nil:
+			work()
+		case v.budget.Do(ctx, work) != nil:
+			answer = problemPage(errBusy).render(q)
+		}
+		answer.send(w)
 	}
-	answer.send(w)
-}
-
-// rendered is a page that is ready to be sent to any number of readers.
-type rendered struct {
-	code int
-	html []byte
-	err  error
-}
-
-func render[T any](code int, name string, data T) rendered {
-	var page strings.Builder
-	err := templates.ExecuteTemplate(&page, name, data)
-	// The templates keep outside text from being markup. This keeps it from reordering what stands around it.
-	return rendered{code, []byte(safetext.Lines(page.String())), err}
-}
-
-func (p rendered) send(w http.ResponseWriter) {
-	if p.err != nil {
-		reply(w, http.StatusInternalServerError, p.err.Error())
-		return
-	}
-	header := w.Header()
-	header.Set("Content-Type", "text/html; charset=utf-8")
-	header.Set("Content-Security-Policy", contentPolicy)
-	header.Set("X-Content-Type-Options", "nosniff")
-	header.Set("Cache-Control", "no-store")
-	w.WriteHeader(p.code)
-	_, _ = w.Write(p.html) // it fails only if the client has gone
 }

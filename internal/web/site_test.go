@@ -16,6 +16,8 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/sispi"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
@@ -72,14 +74,22 @@ func answering[Request, Response any](length int) func(Request) (Response, error
 
 func filledSource(length int) Source {
 	return Source{
-		Status:   func() api.Status { return filled[api.Status](1) },
-		Stalled:  func() bool { return false },
-		Explain:  answering[api.ExplainRequest, api.Explanation](length),
-		Held:     answering[api.Empty, api.HeldList](length),
-		Segments: answering[api.SegmentsRequest, api.SegmentList](length),
-		Peers:    answering[api.Empty, savnet.Selection](length),
-		TrustMap: answering[bridge.Query, api.TrustMap](length),
-		Claims:   answering[api.ClaimsRequest, api.ClaimList](1),
+		Status:      func() api.Status { return filled[api.Status](1) },
+		Stalled:     func() bool { return false },
+		Explain:     answering[api.ExplainRequest, api.Explanation](length),
+		Held:        answering[api.Empty, api.HeldList](length),
+		Segments:    answering[api.SegmentsRequest, api.SegmentList](length),
+		Peers:       answering[api.Empty, savnet.Selection](length),
+		TrustMap:    answering[bridge.Query, api.TrustMap](length),
+		RPKI:        func() *rpki.Table { return nil },
+		Neighbor:    answering[api.NeighborRequest, api.Neighbor](length),
+		Routes:      answering[api.RoutesRequest, api.RouteList](length),
+		OwnPrefixes: answering[string, []netip.Prefix](length),
+		OwnRoute:    answering[netip.Prefix, *api.OwnRoute](1),
+		Beacons:     answering[api.BeaconsRequest, api.BeaconList](length),
+		Paths:       answering[api.PathsRequest, api.PathList](length),
+		SiSPI:       answering[api.Empty, []sispi.Entry](length),
+		Claims:      answering[api.ClaimsRequest, api.ClaimList](1),
 	}
 }
 
@@ -93,11 +103,17 @@ func get(t *testing.T, site http.Handler, target string, want int) string {
 }
 
 func TestTextFromOutsideStaysText(t *testing.T) {
-	site := Site(filledSource(1))
-	for target, code := range map[string]int{
-		"/": http.StatusOK, "/explain?q=::1": http.StatusOK, "/explain?q=" + url.QueryEscape(hostile): http.StatusBadRequest,
-	} {
-		page := get(t, site, target, code)
+	targets := map[string]int{
+		"/": http.StatusOK, "/explain?q=::1": http.StatusOK, "/neighbor?address=::1": http.StatusOK, "/as?q=1": http.StatusOK,
+		"/isd-as?q=1-1": http.StatusOK, "/routes": http.StatusOK, "/own": http.StatusOK, "/segments": http.StatusOK,
+		"/beacons": http.StatusOK, "/claims": http.StatusOK,
+	}
+	for _, typed := range []string{"/explain?q=", "/as?q=", "/isd-as?q=", "/routes?reason=", "/routes?within=", "/vrps?as=", "/sispi?page="} {
+		targets[typed+url.QueryEscape(hostile)] = http.StatusBadRequest
+	}
+	targets["/search?q=x"+url.QueryEscape(hostile)] = http.StatusNotFound
+	for target, code := range targets {
+		page := get(t, Site(filledSource(1)), target, code)
 		if strings.ContainsAny(page, "\u202e\x1b") || !strings.Contains(page, "&lt;blink") {
 			t.Errorf("%s has control characters, or lacks the text:\n%s", target, page)
 		}
@@ -161,7 +177,8 @@ func TestReadersCannotKeepTheGatewayBusy(t *testing.T) {
 			t.Errorf("the status was gathered %d times", asked)
 		}
 
-		for range explainBurst {
+		site = Site(filledSource(1))
+		for range queryBurst {
 			get(t, site, "/explain?q=::1", http.StatusOK)
 		}
 		get(t, site, "/explain?q=::1", http.StatusTooManyRequests)
@@ -172,7 +189,7 @@ func TestReadersCannotKeepTheGatewayBusy(t *testing.T) {
 
 func TestTheLookingGlassReadsWhatPeopleType(t *testing.T) {
 	var got api.ExplainRequest
-	site := Site(Source{Explain: func(r api.ExplainRequest) (api.Explanation, error) {
+	site := Site(Source{Status: func() api.Status { return api.Status{} }, Explain: func(r api.ExplainRequest) (api.Explanation, error) {
 		got = r
 		return api.Explanation{}, nil
 	}})

@@ -21,6 +21,14 @@ var screenshots = flag.String("screenshots", "", "keep pictures of the status pa
 type browser struct {
 	t       *testing.T
 	session string
+	screen  screen
+}
+
+// screen has a width in pixels, and a light or dark scheme.
+type screen struct {
+	name   string
+	width  int
+	scheme string
 }
 
 type object = map[string]any
@@ -28,7 +36,7 @@ type object = map[string]any
 func startBrowser(t *testing.T) browser {
 	chromium, port := testenv.Program(t, "chromium", "chromium"), harness.FreePort(t)
 	harness.Start(t, testenv.Program(t, "chromedriver", "chromium-driver"), fmt.Sprintf("--port=%d", port.Port()))
-	b := browser{t, "http://" + port.String()}
+	b := browser{t: t, session: "http://" + port.String()}
 	eventually(t, func() error {
 		_, err := fetch(http.MethodGet, b.session+"/status", nil)
 		return err
@@ -76,10 +84,31 @@ func devTools[T any](b browser, name string, parameters object) T {
 
 func (b browser) open(url string) { b.t.Helper(); command[any](b, "/url", object{"url": url}) }
 
-// screen sets the width of the window, and a light or dark scheme.
-func (b browser) screen(width int, scheme string) {
-	devTools[any](b, "Emulation.setDeviceMetricsOverride", object{"width": width, "height": 400, "deviceScaleFactor": 1, "mobile": false})
-	devTools[any](b, "Emulation.setEmulatedMedia", object{"features": []object{{"name": "prefers-color-scheme", "value": scheme}}})
+// on returns the browser as a subtest uses it.
+func (b browser) on(t *testing.T, s screen) browser {
+	b = browser{t, b.session, s}
+	devTools[any](b, "Emulation.setDeviceMetricsOverride", object{"width": s.width, "height": 400, "deviceScaleFactor": 1, "mobile": false})
+	devTools[any](b, "Emulation.setEmulatedMedia", object{"features": []object{{"name": "prefers-color-scheme", "value": s.scheme}}})
+	return b
+}
+
+// await waits for an expression to be true.
+func (b browser) await(expression string, args ...any) {
+	b.t.Helper()
+	eventually(b.t, func() error {
+		if !evaluate[bool](b, expression, args...) {
+			return fmt.Errorf("not true: %s", expression)
+		}
+		return nil
+	})
+}
+
+// console returns its warnings since the last call.
+func (b browser) console() (messages []string) {
+	for _, entry := range command[[]struct{ Message string }](b, "/se/log", object{"type": "browser"}) {
+		messages = append(messages, entry.Message)
+	}
+	return messages
 }
 
 // element waits for an element, and returns its path.
@@ -92,6 +121,13 @@ func (b browser) element(selector string) string {
 func (b browser) click(selector string) {
 	b.t.Helper()
 	command[any](b, b.element(selector)+"/click", object{})
+}
+
+// goTo clicks, and waits for an element that only the next page has.
+func (b browser) goTo(clicked, awaited string) {
+	b.t.Helper()
+	b.click(clicked)
+	b.element(awaited)
 }
 
 func (b browser) fill(selector, text string) {
@@ -114,5 +150,5 @@ func (b browser) screenshot(name string) {
 	picture := devTools[struct{ Data []byte }](b, "Page.captureScreenshot", object{
 		"captureBeyondViewport": true, "clip": object{"x": 0, "y": 0, "width": size[0], "height": size[1], "scale": 1},
 	})
-	must(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture.Data, 0o644))
+	must(b.t, os.WriteFile(filepath.Join(*screenshots, name+"-"+b.screen.name+".png"), picture.Data, 0o644))
 }

@@ -1,0 +1,41 @@
+package gateway
+
+import (
+	"net/netip"
+
+	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/web"
+	"github.com/isthmus-gw/isthmus/oa"
+	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/sispi"
+)
+
+// webSource has only the procedures that change nothing.
+func (g *Gateway) webSource() web.Source {
+	return web.Source{
+		Status:  g.Status,
+		Stalled: g.Stalled,
+		Explain: g.explain,
+		RPKI:    func() *rpki.Table { return g.data.Load().table },
+
+		Neighbor:    g.showNeighbor,
+		Routes:      on(&g.bgp, "bgp", (*bgpSide).routes),
+		Held:        on(&g.bgp, "bgp", (*bgpSide).held),
+		OwnPrefixes: on(&g.bgp, "bgp", (*bgpSide).ownPrefixes),
+		OwnRoute:    on(&g.bgp, "bgp", func(b *bgpSide, p netip.Prefix) (*api.OwnRoute, error) { return b.ownRoute(p), nil }),
+
+		Segments: on(&g.scion, "scion", (*scionSide).segments),
+		Beacons:  on(&g.scion, "scion", (*scionSide).beacons),
+		Paths:    on(&g.scion, "scion", (*scionSide).paths),
+
+		TrustMap: on(&g.bridge, "bridge", (*bridgeSide).trustMap),
+		Claims:   on(&g.bridge, "bridge", (*bridgeSide).claims),
+
+		Peers: g.selectPeers,
+		SiSPI: on(&g.sispi, "sispi", func(s *sispiSide, _ api.Empty) ([]sispi.Entry, error) { return s.State().Entries, nil }),
+	}
+}
+
+func (b *bgpSide) ownPrefixes(standing string) ([]netip.Prefix, error) {
+	return b.validator.Originator.Prefixes(func(s oa.Standing) bool { return standing == "" || s.String() == standing }), nil
+}
