@@ -24,7 +24,7 @@
 // steps again (reevaluate.go), and only what changes is sent.
 //
 // An OPEN goes on without the capabilities that the gate cannot follow (capabilities.go), and with our role (role.go).
-// Other families than IPv4 and IPv6 unicast pass unread, unless the filter is "none".
+// Other families than IPv4 and IPv6 unicast pass unread or are not negotiated, as families.go says.
 //
 // # Where things begin
 //
@@ -37,6 +37,7 @@
 //	Gate.pause   read-locked by run while it evaluates routes; locked by whoever applies a reload. Never held across a write.
 //	Gate.mu      the list of neighbours
 //	neighbor.mu  a neighbour's sessions, counters and timers
+//	bfdClient.mu held while the BFD sessions are brought into line; it comes before Gate.mu and neighbor.mu
 //	scopes.mu    the scopes that wait for a flow
 //	leg.turn     held across a write, so that messages do not mix
 //

@@ -30,6 +30,7 @@ var bgpConditions = []condition{
 			}
 		}),
 	},
+	bfdDown,
 	{
 		name: "FirstASFailing", part: api.PartSessions, severity: critical, lasting: 2 * time.Minute,
 		summary: "Most paths from {{ $labels.neighbor }} do not begin with its AS. Is it a route server?",

@@ -80,7 +80,9 @@ func startTroubled(t *testing.T, isthmus string) (url string) {
 		RPKI: node.RPKI{File: "<b>vrps.json", Caches: []string{nobody.String()}},
 		BGP: node.BGP{
 			Originate: []netip.Prefix{netip.MustParsePrefix("198.51.100.0/24")},
-			Neighbors: []node.Neighbor{{Description: hostile, Address: nobody.Addr(), Port: nobody.Port(), ASN: 64500, Import: "all", Export: "none"}},
+			Neighbors: []node.Neighbor{{
+				Description: hostile, Address: nobody.Addr(), Port: nobody.Port(), ASN: 64500, Import: "all", Export: "none", BFD: node.BFD{Enabled: true},
+			}},
 		},
 	}))
 	must(t, g.Start(soon(t)))
