@@ -22,6 +22,7 @@ func printNeighbor(w io.Writer, n api.Neighbor) {
 	if n.Session != nil {
 		printSession(w, n.Session)
 	}
+	printBFD(w, n.BFD)
 	fmt.Fprintf(w, "Routes\t%d received, %d accepted, %d sent; the limit is %d for each family\n", n.Received, n.Accepted, n.Sent, n.PrefixLimit)
 	printField(w, "  refused", formatCounts(n.Refused))
 	printField(w, "  withheld", formatCounts(n.Withheld))
@@ -31,7 +32,7 @@ func printNeighbor(w io.Writer, n api.Neighbor) {
 	printField(w, "  RPKI", formatCounts(n.ROV))
 	printField(w, "  ASPA", formatCounts(n.ASPA))
 	printField(w, "  attestations", formatCounts(n.Attestations))
-	fmt.Fprintf(w, "Faults\t%d sessions lost, %d malformed UPDATEs\n", n.Flaps, n.MalformedUpdates)
+	fmt.Fprintf(w, "Sessions lost\t%d\nMalformed UPDATEs\t%d\n", n.Flaps, n.MalformedUpdates)
 	printField(w, "Last error", n.LastError)
 	printField(w, "NOTIFICATION received", formatNotification(n.NotificationReceived))
 	printField(w, "NOTIFICATION sent", formatNotification(n.NotificationSent))

@@ -13,7 +13,7 @@ const (
 	// MaxRoutes is the most routes in one answer.
 	MaxRoutes = 250_000
 	// MaxAttributeBytes ends an answer early, once the attributes of its routes take so much on the wire.
-	MaxAttributeBytes = 64 << 20
+	MaxAttributeBytes = 32 << 20
 )
 
 // RoutesRequest selects routes. A zero field selects all.
@@ -85,6 +85,8 @@ type ExplainRequest struct {
 // Explanation is all that the gateway knows of one prefix.
 type Explanation struct {
 	Prefix netip.Prefix `json:"prefix"`
+	// NoRPKIData is set if there is none, so that a lack of VRPs says nothing.
+	NoRPKIData bool `json:"no_rpki_data,omitempty"`
 	// VRPs are those that cover the prefix.
 	VRPs     []rpki.VRP       `json:"vrps"`
 	Own      *OwnRoute        `json:"own,omitempty"`
