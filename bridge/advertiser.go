@@ -1,14 +1,11 @@
 package bridge
 
 import (
-	"iter"
-	"maps"
 	"net/netip"
 	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/isthmus-gw/isthmus/bridge/internal/prefixes"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -17,19 +14,28 @@ type advertiser struct {
 	*holder
 	scion func() SCION
 
-	// Only the loop uses these. asns are those of our valid bindings. vrps counts their VRPs by prefix; only
-	// within those, and within our exceptions, need the BGP table be searched.
-	asns    []rpki.ASN
-	vrps    map[netip.Prefix]int
-	hasData bool
-
 	// These are replaced, never modified.
-	verdicts atomic.Pointer[map[netip.Prefix]verdict]
-	offer    atomic.Pointer[[]byte]
+	candidates atomic.Pointer[candidates]
+	claims     atomic.Pointer[ownClaims]
+	offer      atomic.Pointer[[]byte]
+}
+
+// ownClaims is what has become of some candidates under some grants.
+type ownClaims struct {
+	candidates *candidates
+	grants     []grant
+	verdicts   map[netip.Prefix]verdict
+	advertised []netip.Prefix // in order
+}
+
+func newAdvertiser(h *holder, scion func() SCION) *advertiser {
+	a := &advertiser{holder: h, scion: scion}
+	a.candidates.Store(new(candidates))
+	a.claims.Store(&ownClaims{candidates: a.candidates.Load()})
+	return a
 }
 
 func (a *advertiser) configure(s *Settings) {
-	a.verdicts.CompareAndSwap(nil, new(map[netip.Prefix]verdict))
 	a.update(func(cs *credentials) {
 		cs.files = s.credentials(s.Bindings)
 		cs.exceptions = s.exceptions(a.ia)
@@ -59,83 +65,73 @@ func (a *advertiser) prove(cs *credentials) {
 	}
 }
 
-// countVRPs keeps vrps current.
-func (a *advertiser) countVRPs(table *rpki.Table, change rpki.Change) {
-	count := func(vrps iter.Seq[rpki.VRP], n int) {
-		for vrp := range vrps {
-			if !slices.Contains(a.asns, vrp.ASN) {
-				continue
-			}
-			a.vrps[vrp.Prefix] += n
-			if a.vrps[vrp.Prefix] == 0 {
-				delete(a.vrps, vrp.Prefix)
-			}
+// judge applies the rule that holds for remotes to the candidates, if anything that bears on them is new.
+func (a *advertiser) judge(before, table *rpki.Table, change rpki.Change, now time.Time) *ownClaims {
+	last := a.claims.Load()
+	next := &ownClaims{candidates: a.candidates.Load(), grants: a.current.Load().grants}
+	overlaps := func(vrp rpki.VRP) bool { return next.candidates.index.OverlapsPrefix(vrp.Prefix) }
+	if next.candidates == last.candidates && slices.EqualFunc(next.grants, last.grants, grant.equal) && (before == nil) == (table == nil) &&
+		!slices.ContainsFunc(change.AddedVRPs, overlaps) && !slices.ContainsFunc(change.RemovedVRPs, overlaps) {
+		return last
+	}
+	next.verdicts = make(map[netip.Prefix]verdict, len(next.candidates.sorted))
+	for _, p := range next.candidates.sorted {
+		v := authorise(next.grants, table, p)
+		if v.refusal == "" && len(next.advertised) == MaxPrefixes {
+			v.refusal = reasonPrefixLimit
+		}
+		if was, known := last.verdicts[p]; v != was || !known {
+			logVerdict(a.log, p, v)
+		}
+		next.verdicts[p] = v
+		if v.refusal == "" {
+			next.advertised = append(next.advertised, p)
 		}
 	}
-	var asns []rpki.ASN
-	for _, g := range a.current.Load().grants {
-		if g.refusal == "" && !g.exception {
-			asns = append(asns, g.asn)
+	var gone []goneClaim
+	for _, p := range last.candidates.sorted {
+		if was := last.verdicts[p]; !next.has(p) {
+			gone = append(gone, goneClaim{p, was.asn, was.refusal, now})
 		}
 	}
-	if slices.Equal(asns, a.asns) && a.hasData == (table != nil) {
-		count(slices.Values(change.AddedVRPs), +1)
-		count(slices.Values(change.RemovedVRPs), -1)
-		return
-	}
-	a.asns = asns
-	a.hasData = table != nil
-	a.vrps = map[netip.Prefix]int{}
-	count(table.VRPs(), +1)
+	a.claims.Store(next)
+	a.remember(gone)
+	a.snapshotDue.Store(true)
+	return next
 }
 
-// candidates returns the prefixes that we might advertise, each with its attestation or "".
-func (a *advertiser) candidates(configured []netip.Prefix, router Router, exceptions []grant) map[netip.Prefix]string {
-	found := map[netip.Prefix]string{}
-	for _, p := range configured {
-		found[p] = ""
-	}
-	if router != nil {
-		ranges := slices.Collect(maps.Keys(a.vrps))
-		for _, g := range exceptions {
-			ranges = append(ranges, g.limits...)
-		}
-		maps.Copy(found, router.Candidates(prefixes.Outermost(ranges)))
-	}
+func (c *ownClaims) has(p netip.Prefix) bool {
+	_, found := c.verdicts[p]
 	return found
 }
 
-// choose judges the candidates by the rule that holds for remotes, and returns those that pass, in order.
-func (a *advertiser) choose(configured []netip.Prefix, router Router, table *rpki.Table) (advertised []netip.Prefix, _ offer) {
-	a.countVRPs(table, rpki.Change{})
-	cs := a.current.Load()
-	candidates := a.candidates(configured, router, cs.exceptions)
-	o := offer{attestations: map[netip.Prefix]string{}}
-	before := *a.verdicts.Load()
-	verdicts := map[netip.Prefix]verdict{}
-	for _, p := range slices.SortedFunc(maps.Keys(candidates), netip.Prefix.Compare) {
-		v := authorise(cs.grants, table, p)
-		if v.refusal == "" && len(advertised) == MaxPrefixes {
-			v.refusal = reasonPrefixLimit
-		}
-		if was, known := before[p]; v != was || !known {
-			logVerdict(a.log, p, v)
-		}
-		verdicts[p] = v
-		if v.refusal != "" {
-			continue
-		}
-		advertised = append(advertised, p)
-		if value := candidates[p]; value != "" && len(value) <= maxAttestation {
-			o.attestations[p] = value
+// attestations returns those of the prefixes that we advertise.
+func (c *ownClaims) attestations() map[netip.Prefix]string {
+	all := map[netip.Prefix]string{}
+	for _, p := range c.advertised {
+		if value := c.candidates.attestations[p]; value != "" && len(value) <= maxAttestation {
+			all[p] = value
 		}
 	}
-	a.verdicts.Store(&verdicts)
-	// Whether a binding is valid is for each remote to judge. Our own RPKI data may be late, or lost.
-	for _, c := range cs.files {
+	return all
+}
+
+// makeOffer leaves it to each remote to judge our bindings. Our own RPKI data may be late, or lost.
+func (a *advertiser) makeOffer() {
+	o := offer{attestations: a.claims.Load().attestations()}
+	for _, c := range a.current.Load().files {
 		if c.Binding != nil && c.IA == a.ia && len(o.bindings) < maxBindings {
 			o.bindings = append(o.bindings, c.Raw)
 		}
 	}
-	return advertised, o
+	a.offer.Store(new(o.marshal()))
+}
+
+// snapshot returns what we advertise on the word of BGP, or false while RPKI data is lacking. The rest is in the config.
+func (a *advertiser) snapshot() (s snapshot, ok bool) {
+	own := a.claims.Load()
+	s.Gone = *a.gone.Load()
+	s.Claims = slices.DeleteFunc(slices.Clone(own.advertised), func(p netip.Prefix) bool { return !own.candidates.learned[p] })
+	s.setAttestations(own.attestations())
+	return s, own.candidates.complete && a.current.Load().conclusive
 }

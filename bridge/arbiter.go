@@ -9,8 +9,8 @@ import (
 
 	"github.com/scionproto/scion/pkg/addr"
 
-	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 // arbiter keeps the ledger in line with the remotes, and hands out what it decides.
@@ -19,8 +19,6 @@ type arbiter struct {
 	ledger  *ledger
 	remotes []*remote // by priority; replaced, never modified
 	byIA    map[addr.IA]*remote
-	// policyChanged is set from a change until the SIG's policy has been built anew.
-	policyChanged bool
 }
 
 // decision is what the ledger says of one claim. Without a remote, it says that nobody has won the prefix.
@@ -28,9 +26,17 @@ type decision struct {
 	prefix netip.Prefix
 	remote *remote
 	verdict
-	// standby is why the claim gets no addresses. Otherwise region has them.
+	// standby is why a claim that is authorised has not won.
 	standby Reason
-	region  []netip.Prefix
+}
+
+// inputs is what the ledger goes by, the remotes apart.
+type inputs struct {
+	table      *rpki.Table
+	change     rpki.Change
+	advertised []netip.Prefix
+	underlay   []netip.Addr
+	observing  bool
 }
 
 func newArbiter() *arbiter {
@@ -52,7 +58,7 @@ func (a *arbiter) remote(ia addr.IA) *remote {
 	return a.byIA[ia]
 }
 
-func (a *arbiter) setRemotes(remotes []*remote, now time.Time) {
+func (a *arbiter) setRemotes(remotes []*remote) {
 	slices.SortFunc(remotes, func(x, y *remote) int {
 		return cmp.Or(cmp.Compare(y.priority(), x.priority()), cmp.Compare(x.ia, y.ia))
 	})
@@ -69,83 +75,65 @@ func (a *arbiter) setRemotes(remotes []*remote, now time.Time) {
 	}
 	a.remotes = remotes
 	a.byIA = byIA
-	a.policyChanged = true
-	a.assessLocked(now)
 }
 
-// assess brings the ledger up to date on every remote. Room at the SIG goes by priority.
-func (a *arbiter) assess(now time.Time) {
+// assess brings the ledger up to date on every remote, and on the time. It reports whether a drain has ended.
+func (a *arbiter) assess(stateOf func(addr.IA) tunnel.State, now time.Time) (drained bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.assessLocked(now)
-}
-
-func (a *arbiter) assessLocked(now time.Time) {
-	room := sig.MaxRemoteSIGs
 	for _, r := range a.remotes {
-		standing, claimed := r.assess(&room, now)
-		if standing.drained() != a.ledger.party(r.ia).drained() {
-			a.policyChanged = true
-		}
+		standing, claimed := r.assess(stateOf(r.ia), now)
+		drained = drained || standing.drained && !a.ledger.party(r.ia).drained
 		a.ledger.setStanding(r.ia, standing)
-		a.ledger.setClaims(r.ia, claimed)
+		var gone []goneClaim
+		for _, c := range a.ledger.setClaims(r.ia, claimed) {
+			if c.wasAuthorised {
+				gone = append(gone, goneClaim{c.prefix, c.asn, c.refusal, now})
+			}
+		}
+		r.remember(gone)
 	}
+	a.ledger.expire(now)
+	return drained
 }
 
-// applyRPKI takes new RPKI data, and returns the winners that may have changed.
-func (a *arbiter) applyRPKI(table *rpki.Table, change rpki.Change) []decision {
+// settle adds to holdings what may be new in the tunnel's table, and returns the winners that go with that. Until
+// it reports that it is done, it must be called again.
+func (a *arbiter) settle(in inputs, holdings map[netip.Prefix]tunnel.Holding, now time.Time) (winners []decision, done bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.ledger.setTable(table, change)
-	return a.settle()
-}
-
-// applyAdvertised does so for our own prefixes. The SIG's policy that goes with the winners is nil if it is as before.
-func (a *arbiter) applyAdvertised(local addr.IA, advertised []netip.Prefix) ([]decision, *sig.Policy) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.ledger.setAdvertised(advertised)
-	winners := a.settle()
-	if !a.policyChanged {
-		return winners, nil
-	}
-	a.policyChanged = false
-	policy := &sig.Policy{Local: local, Accept: a.ledger.accepts(), Advertise: advertised}
-	for ia, p := range a.ledger.parties {
-		if !p.drained() {
-			policy.Audience = append(policy.Audience, ia)
+	a.ledger.setTable(in.table, in.change)
+	a.ledger.setAdvertised(in.advertised)
+	a.ledger.setUnderlay(in.underlay)
+	a.ledger.setObserving(in.observing)
+	for _, c := range a.ledger.settle(now) {
+		holdings[c.prefix] = c.holding(in.observing)
+		if c.winner == nil {
+			winners = append(winners, decision{prefix: c.prefix})
+		} else {
+			winners = append(winners, a.decision(c, c.winner))
 		}
 	}
-	slices.Sort(policy.Audience)
-	return winners, policy
-}
-
-func (a *arbiter) settle() []decision {
-	affected := a.ledger.settle()
-	winners := make([]decision, len(affected))
-	for i, p := range affected {
-		a.policyChanged = true
-		winners[i].prefix = p
-		if c, _ := a.ledger.contests.Get(p); c != nil && len(c.region) > 0 {
-			winners[i] = a.decision(c, c.winner)
-		}
-	}
-	return winners
+	return winners, a.ledger.settled()
 }
 
 func (a *arbiter) decision(contest *contest, c *claim) decision {
-	return decision{c.prefix, a.byIA[c.party.ia], c.verdict, contest.standby(c), contest.region}
+	return decision{c.prefix, a.byIA[c.party.ia], c.verdict, contest.standby(c)}
 }
 
-// decisions yields every claim that has been judged. The lock is held meanwhile.
-func (a *arbiter) decisions(yield func(decision) bool) {
+// decisions returns a remote's claims that have been judged. One remote at a time keeps the lock brief.
+func (a *arbiter) decisions(r *remote) []decision {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	for _, contest := range a.ledger.contests.All() {
-		for _, c := range contest.claims {
-			if c.known && !yield(a.decision(contest, c)) {
-				return
-			}
+	p := a.ledger.parties[r.ia]
+	if p == nil {
+		return nil
+	}
+	list := make([]decision, 0, len(p.claimed))
+	for _, prefix := range p.claimed {
+		if c := p.claims[prefix]; c.known {
+			list = append(list, a.decision(a.ledger.contest(prefix), c))
 		}
 	}
+	return list
 }

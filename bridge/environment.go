@@ -14,7 +14,8 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki/repo"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki"
-	"github.com/isthmus-gw/isthmus/scion/pki/trust"
+	"github.com/isthmus-gw/isthmus/scion/topology"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 // Environment is the rest of the gateway.
@@ -23,20 +24,20 @@ type Environment struct {
 	SCION func() SCION
 	RPKI  func() RPKI
 	// Router is nil for a gateway without a BGP side.
-	Router Router
-	DB     *bbolt.DB
+	Router   Router
+	DB       *bbolt.DB
+	Resolver topology.Resolver
 	// Log gets a line for events that a remote can cause at will, so it should limit their rate.
 	Log *slog.Logger
+
+	openTunnel func(tunnel.Config, Tunnel) (dataPlane, error) // set only by tests
 }
 
 // SCION is what the bridge needs of a control service.
 type SCION interface {
-	Trust() *trust.Store
+	tunnel.SCION
 	Signer(at time.Time) (*pki.Signer, error)
-	Paths(ctx context.Context, to addr.IA) ([]lookup.Path, error)
-	Gateways(ctx context.Context, via lookup.Path) ([]netip.AddrPort, error)
 	Bindings(ctx context.Context, via lookup.Path, known []byte) ([]byte, error)
-	Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort, limit int) ([]netip.Prefix, error)
 }
 
 // RPKI is the data at one moment. Either part may be nil.
@@ -52,12 +53,18 @@ type Router interface {
 	Judge(route oa.Route, now time.Time) oa.Judgement
 	// Originates reports whether our AS has a route of its own for exactly this prefix.
 	Originates(p netip.Prefix) bool
-	// Candidates returns our own prefixes, and the accepted routes within the ranges that did not come
-	// from SCION, each with its attestation or "".
+	// Configured returns the prefixes that the gateway itself originates, each with its attestation or "".
+	Configured() map[netip.Prefix]string
+	// Originated searches the whole table for the routes of our AS's routers, if our AS is among asns.
+	Originated(asns []rpki.ASN) []netip.Prefix
+	// Candidates returns the accepted routes within the ranges that did not come from SCION, each with its
+	// attestation or "".
 	Candidates(ranges []netip.Prefix) map[netip.Prefix]string
 
 	Announce(routes []Route) error
 	Withdraw(list []netip.Prefix) error
 	// Announced reports which of the prefixes have a route that Announce added.
 	Announced(list []netip.Prefix) (map[netip.Prefix]bool, error)
+	// Recovered says that the routes of the last run are back as far as they will be, so End-of-RIB may follow.
+	Recovered()
 }

@@ -43,6 +43,8 @@ type holder struct {
 	sources func() (*RPKI, pki.History)
 
 	current atomic.Pointer[credentials]
+	// gone is replaced, never modified: see history.go.
+	gone atomic.Pointer[[]goneClaim]
 	// snapshotDue is set while the stored snapshot may be out of date.
 	snapshotDue atomic.Bool
 }

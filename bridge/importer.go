@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"errors"
 	"log/slog"
 	"maps"
 	"net/netip"
@@ -8,11 +9,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/scionproto/scion/pkg/addr"
-	"go4.org/netipx"
-
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 // Route is a prefix from SCION as it enters BGP.
@@ -28,14 +27,16 @@ type Route struct {
 	NotFound bool
 }
 
-// importer keeps the speaker's routes from SCION in line with the claims that have won. Only the loop
-// changes it, so the loop reads without the lock, and takes it to write.
+// importer keeps the speaker's routes from SCION in line with the claims that have won. But for the inbox, only its
+// own goroutine changes it, which reads without the lock, and takes it to write.
 type importer struct {
 	router Router // nil without a BGP side
 	log    *slog.Logger
-	sig    sigRoutes // as of the last pass
+	// pending has the prefixes that wait for their kernel route.
+	pending map[netip.Prefix]bool
 
 	mu        sync.Mutex
+	inbox     map[netip.Prefix]decision // the winners that are new
 	accepted  map[netip.Prefix]*accepted
 	announced map[netip.Prefix]Route // what the speaker has taken
 	drift     Drift
@@ -51,32 +52,63 @@ type accepted struct {
 	attestation string
 	judgement   oa.Judgement
 	originated  bool
-	// handover is set if the prefix came from another remote, whose route the SIG may still show for a while
-	// after inForce, when its policy first accepted this one.
-	handover bool
-	inForce  time.Time
+	// kernelErr goes with reasonKernelRefused.
+	kernelErr error
+}
+
+// conditions is what every route depends on.
+type conditions struct {
+	*Settings
+	tunnel  *openedTunnel
+	drained bool
+	// rejudge has attestations checked again.
+	rejudge bool
+	now     time.Time
 }
 
 func newImporter(router Router, log *slog.Logger) *importer {
-	return &importer{router: router, log: log, accepted: map[netip.Prefix]*accepted{}, announced: map[netip.Prefix]Route{}}
+	return &importer{
+		router: router, log: log, pending: map[netip.Prefix]bool{},
+		inbox: map[netip.Prefix]decision{}, accepted: map[netip.Prefix]*accepted{}, announced: map[netip.Prefix]Route{},
+	}
 }
 
-// assign takes new winners, and returns their prefixes.
-func (im *importer) assign(winners []decision) (list []netip.Prefix) {
+// post takes new winners, and never waits for the speaker.
+func (im *importer) post(winners []decision) {
 	im.mu.Lock()
 	defer im.mu.Unlock()
 	for _, d := range winners {
-		list = append(list, d.prefix)
-		switch a := im.accepted[d.prefix]; {
+		im.inbox[d.prefix] = d
+	}
+}
+
+// assign empties the inbox, and returns its prefixes with those that are pending, in order.
+func (im *importer) assign() []netip.Prefix {
+	im.mu.Lock()
+	inbox := im.inbox
+	im.inbox = map[netip.Prefix]decision{}
+	im.mu.Unlock()
+	for p, d := range inbox {
+		im.pending[p] = true
+		im.mu.Lock()
+		switch a := im.accepted[p]; {
 		case d.remote == nil:
-			delete(im.accepted, d.prefix)
+			delete(im.accepted, p)
 		case a != nil && a.remote.ia == d.remote.ia:
 			a.decision = d
 		default:
-			im.accepted[d.prefix] = &accepted{decision: d, blocked: reasonPolicyPending, handover: a != nil}
+			im.accepted[p] = &accepted{decision: d, blocked: reasonNotRouted}
 		}
+		im.mu.Unlock()
 	}
-	return list
+	return slices.SortedFunc(maps.Keys(im.pending), netip.Prefix.Compare)
+}
+
+// update brings the speaker in line for these prefixes.
+func (im *importer) update(list []netip.Prefix, c conditions) {
+	announce, withdraw := im.evaluate(list, c)
+	im.withdraw(withdraw)
+	im.announce(announce)
 }
 
 // prefixes returns those that are accepted or in BGP, each once.
@@ -91,15 +123,20 @@ func (im *importer) prefixes() []netip.Prefix {
 }
 
 // evaluate works out the routes of these prefixes, and returns what the speaker lacks and what it should not have.
-func (im *importer) evaluate(list []netip.Prefix, s *Settings, rejudge bool, now time.Time) (announce []Route, withdraw []netip.Prefix) {
+func (im *importer) evaluate(list []netip.Prefix, c conditions) (announce []Route, withdraw []netip.Prefix) {
 	for _, p := range list {
 		a := im.accepted[p]
 		if a != nil {
 			next := *a
-			im.refresh(&next, s, rejudge, now)
+			im.refresh(&next, c)
 			im.mu.Lock()
 			*a = next
 			im.mu.Unlock()
+		}
+		if a != nil && a.blocked == reasonNotRouted {
+			im.pending[p] = true
+		} else {
+			delete(im.pending, p)
 		}
 		switch have, announced := im.announced[p]; {
 		case a.belongsInBGP() && have != a.route:
@@ -113,17 +150,26 @@ func (im *importer) evaluate(list []netip.Prefix, s *Settings, rejudge bool, now
 
 func (a *accepted) belongsInBGP() bool { return a != nil && a.blocked == "" }
 
-func (im *importer) refresh(a *accepted, s *Settings, rejudge bool, now time.Time) {
+func (im *importer) refresh(a *accepted, c conditions) {
 	attestation := a.remote.current.Load().attestations[a.prefix]
-	if rejudge || !a.route.Prefix.IsValid() || a.route.Origin != a.asn || a.attestation != attestation {
-		a.judge(im.router, attestation, now)
+	if c.rejudge || !a.route.Prefix.IsValid() || a.route.Origin != a.asn || a.attestation != attestation {
+		a.judge(im.router, attestation, c.now)
 	}
-	a.route.NextHop = s.nextHop(a.prefix)
-	a.route.LocalPref = s.LocalPref
+	a.route.NextHop = c.nextHop(a.prefix)
+	a.route.LocalPref = c.LocalPref
 
-	switch atSIG := a.blockedAtSIG(im.sig, now); {
-	case s.Observe:
+	switch routed := c.tunnel.Routed(a.prefix); {
+	case c.Observe:
 		a.blocked = reasonObserving
+	case c.drained:
+		a.blocked = reasonGatewayDrained
+	case c.tunnel.down() != nil || c.tunnel.place == place{}:
+		a.blocked = reasonTunnelDown
+	case errors.Is(routed, tunnel.ErrRoutePending):
+		a.blocked = reasonNotRouted
+	case routed != nil:
+		a.blocked = reasonKernelRefused
+		a.kernelErr = routed
 	case im.router == nil:
 		a.blocked = reasonNoBGP
 	case !a.route.NextHop.IsValid():
@@ -131,7 +177,7 @@ func (im *importer) refresh(a *accepted, s *Settings, rejudge bool, now time.Tim
 	case a.originated:
 		a.blocked = reasonOriginatedHere
 	default:
-		a.blocked = atSIG
+		a.blocked = ""
 	}
 }
 
@@ -150,20 +196,6 @@ func (a *accepted) judge(router Router, attestation string, now time.Time) {
 		a.route.NotFound = a.judgement.State == rpki.NotFound
 		a.route.Attestation = attestation
 	}
-}
-
-// progress returns the remotes with a prefix that waits for the SIG to route it, and those with one in use.
-func (im *importer) progress() (waiting, served map[addr.IA]bool) {
-	waiting, served = map[addr.IA]bool{}, map[addr.IA]bool{}
-	for _, a := range im.accepted {
-		switch a.blocked {
-		case reasonNotRouted:
-			waiting[a.remote.ia] = true
-		case "":
-			served[a.remote.ia] = true
-		}
-	}
-	return waiting, served
 }
 
 // withdraw and announce leave what the speaker does not take for the next tick.
@@ -238,8 +270,8 @@ func (im *importer) stateOf(d decision) (State, Reason, accepted) {
 	im.mu.Lock()
 	defer im.mu.Unlock()
 	a := im.accepted[d.prefix]
-	if a == nil || a.remote != d.remote { // the loop is about to assign it
-		return StateAccepted, reasonPolicyPending, accepted{}
+	if a == nil || a.remote != d.remote { // it is about to be assigned
+		return StateAccepted, reasonNotRouted, accepted{}
 	}
 	if _, announced := im.announced[d.prefix]; !announced || a.blocked != "" {
 		return StateAccepted, a.blocked, *a
@@ -247,22 +279,15 @@ func (im *importer) stateOf(d decision) (State, Reason, accepted) {
 	return StateAnnounced, "", *a
 }
 
-// lastDrift also counts the prefixes in routed that no claim has won.
-func (im *importer) lastDrift(routed *netipx.IPSet) Drift {
+func (im *importer) lastDrift() Drift {
 	im.mu.Lock()
 	defer im.mu.Unlock()
-	drift := im.drift
-	if routed == nil {
-		return drift
-	}
-	var stray netipx.IPSetBuilder
-	stray.AddSet(routed)
-	for _, a := range im.accepted {
-		for _, p := range a.region {
-			stray.RemovePrefix(p)
-		}
-	}
-	set, _ := stray.IPSet() // its only complaint is of an invalid prefix
-	drift.Stray = len(set.Prefixes())
-	return drift
+	return im.drift
+}
+
+// routes counts those that the speaker has.
+func (im *importer) routes() int {
+	im.mu.Lock()
+	defer im.mu.Unlock()
+	return len(im.announced)
 }

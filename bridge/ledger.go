@@ -2,26 +2,32 @@ package bridge
 
 import (
 	"cmp"
-	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/gaissmai/bart"
 	"github.com/scionproto/scion/pkg/addr"
-	"go4.org/netipx"
 
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-// ledger decides who gets which addresses. Its setters only note what a change touches, and settle then
+// ledger decides who holds which prefix. Its setters only note what a change touches, and settle then
 // works on that alone. It reads no clock and does no I/O.
 type ledger struct {
 	table    *rpki.Table
 	parties  map[addr.IA]*party
 	contests bart.Table[*contest]
-	// advertised is our own prefixes, which no remote can win.
+	// advertised is our own prefixes, which no remote can win, and underlay the addresses that none may cover.
+	// Both are in order.
 	advertised []netip.Prefix
-	touched    map[netip.Prefix]bool
+	underlay   []netip.Addr
+	observing  bool
+
+	// urgent has the contests in which somebody may have lost authority. The others can wait in backlog.
+	urgent, backlog []*contest
+	// leaving has the contests whose holder has no route any more, but still gets packets.
+	leaving map[*contest]bool
 	// judged is told of each claim whose verdict is new.
 	judged func(*claim)
 }
@@ -37,49 +43,60 @@ type party struct {
 type standing struct {
 	grants   []grant
 	priority uint32
-	// stalled puts a party behind all others, and outOfUse says why it can win nothing at all.
-	stalled  bool
+	// outOfUse says why a party can win nothing. With drained, it holds nothing either.
 	outOfUse Reason
+	drained  bool
 }
-
-func (s standing) drained() bool { return s.outOfUse == reasonDrained }
 
 type claim struct {
 	party  *party
 	prefix netip.Prefix
 	verdict
-	known bool // verdict is set
-}
-
-// holds is true of a remote that is down, too: its traffic must not fall to a covering prefix's holder.
-func (c *claim) holds() bool { return c.refusal == "" && !c.party.drained() }
-
-// contest is all the claims to one prefix.
-type contest struct {
-	claims []*claim
-	ours   bool
-	held   bool
-	winner *claim
-	// region is the addresses that the winner gets: the prefix, less the more-specifics of others.
-	region []netip.Prefix
+	known         bool // verdict is set
+	wasAuthorised bool
+	// withdrawn is set for one that is kept only while it is its contest's holder.
+	withdrawn bool
 }
 
 func newLedger(judged func(*claim)) *ledger {
-	return &ledger{parties: map[addr.IA]*party{}, touched: map[netip.Prefix]bool{}, judged: judged}
+	return &ledger{parties: map[addr.IA]*party{}, leaving: map[*contest]bool{}, judged: judged}
 }
 
 // setTable takes new RPKI data, or nil, and what differs from the last.
 func (l *ledger) setTable(table *rpki.Table, change rpki.Change) {
 	if (table == nil) != (l.table == nil) {
-		for p := range l.contests.All() {
-			l.touched[p] = true
+		for _, c := range l.contests.All() {
+			l.hurry(c)
 		}
 	}
 	l.table = table
 	for _, vrp := range slices.Concat(change.AddedVRPs, change.RemovedVRPs) {
-		for p := range l.contests.Subnets(vrp.Prefix) {
-			l.touched[p] = true
+		for _, c := range l.contests.Subnets(vrp.Prefix) {
+			l.hurry(c)
 		}
+	}
+}
+
+// setUnderlay takes a sorted list.
+func (l *ledger) setUnderlay(underlay []netip.Addr) {
+	if slices.Equal(underlay, l.underlay) {
+		return
+	}
+	for _, a := range slices.Concat(l.underlay, underlay) {
+		for _, c := range l.contests.Supernets(netip.PrefixFrom(a, a.BitLen())) {
+			l.hurry(c)
+		}
+	}
+	l.underlay = underlay
+}
+
+func (l *ledger) setObserving(observing bool) {
+	if observing == l.observing {
+		return
+	}
+	l.observing = observing
+	for _, c := range l.contests.All() {
+		l.queue(c)
 	}
 }
 
@@ -92,172 +109,178 @@ func (l *ledger) party(ia addr.IA) *party {
 
 func (l *ledger) setStanding(ia addr.IA, s standing) {
 	p := l.party(ia)
-	if p.priority == s.priority && p.stalled == s.stalled && p.outOfUse == s.outOfUse && slices.EqualFunc(p.grants, s.grants, grant.equal) {
+	touch := l.queue
+	switch {
+	case !slices.EqualFunc(p.grants, s.grants, grant.equal):
+		touch = l.hurry
+	case p.priority == s.priority && p.outOfUse == s.outOfUse && p.drained == s.drained:
 		return
 	}
 	p.standing = s
 	for prefix := range p.claims {
-		l.touched[prefix] = true
+		touch(l.contest(prefix))
 	}
 }
 
 // setClaims takes a sorted list, which must not be modified afterwards. The same list again costs nothing.
-func (l *ledger) setClaims(ia addr.IA, claimed []netip.Prefix) {
+// It returns the claims that the list no longer has.
+func (l *ledger) setClaims(ia addr.IA, claimed []netip.Prefix) (withdrawn []*claim) {
 	p := l.party(ia)
-	if len(claimed) == len(p.claimed) && (len(claimed) == 0 || &claimed[0] == &p.claimed[0]) {
-		return
+	if sameSlice(claimed, p.claimed) {
+		return nil
+	}
+	for _, prefix := range p.claimed {
+		if !listed(claimed, prefix) {
+			p.claims[prefix].withdrawn = true
+			withdrawn = append(withdrawn, p.claims[prefix])
+			l.queue(l.contest(prefix))
+		}
 	}
 	p.claimed = claimed
-	for prefix, gone := range p.claims {
-		if !listed(claimed, prefix) {
-			delete(p.claims, prefix)
-			c := l.touch(prefix)
-			c.claims = slices.DeleteFunc(c.claims, func(other *claim) bool { return other == gone })
-		}
-	}
 	for _, prefix := range claimed {
-		if p.claims[prefix] == nil {
+		switch known := p.claims[prefix]; {
+		case known == nil:
+			c := l.contest(prefix)
 			p.claims[prefix] = &claim{party: p, prefix: prefix}
-			c := l.touch(prefix)
 			c.claims = append(c.claims, p.claims[prefix])
+			l.queue(c)
+		case known.withdrawn:
+			known.withdrawn = false
+			l.queue(l.contest(prefix))
 		}
 	}
+	return withdrawn
 }
 
+// forget is for a remote that has left the config, and so has lost all authority.
 func (l *ledger) forget(ia addr.IA) {
-	l.setClaims(ia, nil)
+	for prefix, gone := range l.party(ia).claims {
+		c := l.contest(prefix)
+		c.claims = slices.DeleteFunc(c.claims, func(other *claim) bool { return other == gone })
+		if c.holder == gone {
+			c.holder = nil
+		}
+		l.hurry(c)
+	}
 	delete(l.parties, ia)
 }
 
 // setAdvertised takes a sorted list.
 func (l *ledger) setAdvertised(advertised []netip.Prefix) {
+	if sameSlice(advertised, l.advertised) {
+		return
+	}
 	for _, prefix := range slices.Concat(l.advertised, advertised) {
 		if ours := listed(advertised, prefix); ours != listed(l.advertised, prefix) {
-			l.touch(prefix).ours = ours
+			c := l.contest(prefix)
+			c.ours = ours
+			l.hurry(c)
 		}
 	}
 	l.advertised = advertised
 }
+
+func sameSlice[T any](a, b []T) bool { return len(a) == len(b) && (len(a) == 0 || &a[0] == &b[0]) }
 
 func listed(sorted []netip.Prefix, p netip.Prefix) bool {
 	_, found := slices.BinarySearchFunc(sorted, p, netip.Prefix.Compare)
 	return found
 }
 
-func (l *ledger) touch(prefix netip.Prefix) *contest {
-	l.touched[prefix] = true
+func (l *ledger) contest(prefix netip.Prefix) *contest {
 	c, ok := l.contests.Get(prefix)
 	if !ok {
-		c = new(contest)
+		c = &contest{prefix: prefix}
 		l.contests.Insert(prefix, c)
 	}
 	return c
 }
 
-// settle returns the prefixes whose winner or region may have changed. It goes in address order, for the
-// processor's caches and a readable log.
-func (l *ledger) settle() []netip.Prefix {
-	if len(l.touched) == 0 {
-		return nil
+func (l *ledger) queue(c *contest) {
+	if c.due == notDue {
+		c.due = dueSoon
+		l.backlog = append(l.backlog, c)
 	}
-	touched := l.touched
-	affected := slices.SortedFunc(maps.Keys(l.touched), netip.Prefix.Compare)
-	l.touched = map[netip.Prefix]bool{}
-	for _, prefix := range affected { // the covering prefixes that it appends need no new winner
-		c, _ := l.contests.Get(prefix)
-		held, winner := c.held, c.winner
-		l.decide(c)
-		if c.held == held && c.winner == winner {
-			continue
-		}
-		for covering := range l.contests.Supernets(prefix) {
-			if covering != prefix && !touched[covering] {
-				touched[covering] = true
-				affected = append(affected, covering)
-			}
-		}
-	}
-	for _, prefix := range affected {
-		if c, _ := l.contests.Get(prefix); len(c.claims) == 0 && !c.ours {
-			l.contests.Delete(prefix)
-		} else {
-			c.region = l.regionOf(c.winner)
-		}
-	}
-	return affected
 }
 
-func (l *ledger) decide(c *contest) {
-	c.held = c.ours
-	c.winner = nil
-	for _, claim := range c.claims {
-		if v := authorise(claim.party.grants, l.table, claim.prefix); v != claim.verdict || !claim.known {
-			claim.verdict = v
-			claim.known = true
-			l.judged(claim)
-		}
-		c.held = c.held || claim.holds()
-		if claim.holds() && claim.party.outOfUse == "" && !c.ours && (c.winner == nil || claim.party.outranks(c.winner.party)) {
-			c.winner = claim
+func (l *ledger) hurry(c *contest) {
+	if c.due != dueNow {
+		c.due = dueNow
+		l.urgent = append(l.urgent, c)
+	}
+}
+
+// expire queues the contests whose holder has had its time to leave.
+func (l *ledger) expire(now time.Time) {
+	for c := range l.leaving {
+		if !now.Before(c.holderUntil) {
+			l.queue(c)
 		}
 	}
+}
+
+// settle decides the urgent contests or, if there are none, a batch of the backlog, and returns them. So no loss of
+// authority waits for long, whatever else is going on.
+func (l *ledger) settle(now time.Time) (settled []*contest) {
+	batch := l.urgent
+	l.urgent = nil
+	if len(batch) == 0 {
+		n := min(len(l.backlog), settleBatch)
+		batch = l.backlog[:n]
+		l.backlog = l.backlog[n:]
+	}
+	for _, c := range batch {
+		if c.due == notDue { // it has been urgent since it was queued
+			continue
+		}
+		c.due = notDue
+		l.judge(c)
+		c.decide(l.observing, now)
+		if c.holderUntil.IsZero() {
+			delete(l.leaving, c)
+		} else {
+			l.leaving[c] = true
+		}
+		if len(c.claims) == 0 && !c.ours {
+			l.contests.Delete(c.prefix)
+		}
+		settled = append(settled, c)
+	}
+	return settled
+}
+
+func (l *ledger) settled() bool { return len(l.urgent)+len(l.backlog) == 0 }
+
+func (l *ledger) judge(c *contest) {
+	for _, claim := range c.claims {
+		v := l.authorise(claim.party.grants, claim.prefix)
+		if v == claim.verdict && claim.known {
+			continue
+		}
+		claim.verdict = v
+		claim.known = true
+		claim.wasAuthorised = claim.wasAuthorised || v.refusal == ""
+		l.judged(claim)
+	}
+}
+
+// authorise judges a remote's claim. Our own may well cover the underlay, since they make no route.
+func (l *ledger) authorise(grants []grant, p netip.Prefix) verdict {
+	v := authorise(grants, l.table, p)
+	if v.refusal == "" && firstWithin(l.underlay, p).IsValid() {
+		v.refusal = reasonCoversUnderlay
+	}
+	return v
+}
+
+// firstWithin returns the first of some sorted addresses that lies in p, or the zero Addr.
+func firstWithin(sorted []netip.Addr, p netip.Prefix) netip.Addr {
+	if i, _ := slices.BinarySearchFunc(sorted, p.Addr(), netip.Addr.Compare); i < len(sorted) && p.Contains(sorted[i]) {
+		return sorted[i]
+	}
+	return netip.Addr{}
 }
 
 func (p *party) outranks(other *party) bool {
-	if p.stalled != other.stalled {
-		return other.stalled
-	}
 	return cmp.Or(cmp.Compare(p.priority, other.priority), cmp.Compare(other.ia, p.ia)) > 0
-}
-
-// regionOf cuts out what others hold. The SIG intersects address sets and knows no maximum length, so a
-// remote that is accepted for a /16 could otherwise draw any /24 in it.
-func (l *ledger) regionOf(winner *claim) []netip.Prefix {
-	if winner == nil {
-		return nil
-	}
-	var region netipx.IPSetBuilder
-	region.AddPrefix(winner.prefix)
-	whole := true
-	for inner, c := range l.contests.Subnets(winner.prefix) {
-		if c.held && (c.winner == nil || c.winner.party != winner.party) {
-			region.RemovePrefix(inner)
-			whole = false
-		}
-	}
-	if whole {
-		return []netip.Prefix{winner.prefix}
-	}
-	set, _ := region.IPSet() // its only complaint is of an invalid prefix
-	return set.Prefixes()
-}
-
-// accepts returns, for each remote, the addresses that it has won.
-func (l *ledger) accepts() map[addr.IA][]netip.Prefix {
-	won := map[addr.IA][]netip.Prefix{}
-	for _, c := range l.contests.All() {
-		if len(c.region) > 0 {
-			won[c.winner.party.ia] = append(won[c.winner.party.ia], c.region...)
-		}
-	}
-	for ia, list := range won {
-		slices.SortFunc(list, netip.Prefix.Compare)
-		won[ia] = slices.Compact(list)
-	}
-	return won
-}
-
-// standby says why a claim that is authorised gets no addresses, or returns "".
-func (c *contest) standby(claim *claim) Reason {
-	switch {
-	case claim.party.outOfUse != "":
-		return claim.party.outOfUse
-	case c.ours:
-		return reasonAdvertisedHere
-	case c.winner != claim:
-		return reasonOutranked
-	case len(c.region) == 0:
-		return reasonShadowed
-	}
-	return ""
 }

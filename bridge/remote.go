@@ -3,43 +3,37 @@ package bridge
 import (
 	"cmp"
 	"errors"
-	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
-	"github.com/isthmus-gw/isthmus/scion/lookup"
-	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/internal/wake"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
-// remote is a configured remote, and what it last answered. poll.go asks it.
+// remote is a configured remote, and what it last answered.
 type remote struct {
 	*holder
-	scion   func() SCION
-	changed func() // has the loop act on news
+	changed func() // has the loops act on a new offer
+	// askAgain has its offer fetched before the interval is over.
+	askAgain wake.Signal
 
 	mu       sync.Mutex
 	config   Remote
 	interval time.Duration
-	drained  bool
-	gateways []netip.AddrPort
-	lists    map[netip.AddrPort]prefixList
-	claimed  []netip.Prefix // the last good union of lists
-	answered time.Time      // when a SIG of it last did
-	// The errors are those of the last attempts. fault is set while its answers cannot be used.
-	controlErr, offerErr, sigErr, fault error
-	outOfUse                            Reason // as last assessed
-	stall                               stall
-}
+	// drainedAt is when the drain began, and zero for one that is older than this run.
+	drained   bool
+	drainedAt time.Time
+	offerErr  error
 
-// prefixList is what one SIG advertises, in order.
-type prefixList struct {
-	prefixes []netip.Prefix
-	tooLong  bool
-	at       time.Time
+	// The rest is as last assessed. upSince is zero while the tunnel has it down.
+	state    tunnel.State
+	claimed  []netip.Prefix
+	upSince  time.Time
+	outOfUse Reason
+	damping  damping
 }
 
 // restore starts a new remote from what is stored of it.
@@ -47,20 +41,17 @@ func (r *remote) restore() {
 	stored := r.store.get(r.ia)
 	r.drained = stored.record.Drained
 	r.claimed = stored.snapshot.Claims
-	r.lists = map[netip.AddrPort]prefixList{}
 	r.outOfUse = reasonUnreachable
 
 	cs := r.current.Load() // nobody else has seen it yet
 	cs.replaceFetched(stored.snapshot.Bindings)
-	cs.attestations = map[netip.Prefix]string{}
-	for p, value := range stored.snapshot.Attestations {
-		cs.attestations[p] = string(value)
-	}
+	cs.attestations = stored.snapshot.attestations()
 }
 
 // snapshot returns what to store, or false while that would cost the bindings that are stored.
 func (r *remote) snapshot() (s snapshot, ok bool) {
 	cs := r.current.Load()
+	s.Gone = *r.gone.Load()
 	if !cs.conclusive || !cs.bound() {
 		return s, cs.conclusive
 	}
@@ -69,14 +60,15 @@ func (r *remote) snapshot() (s snapshot, ok bool) {
 			s.Bindings = append(s.Bindings, c.Raw)
 		}
 	}
-	s.Attestations = map[netip.Prefix][]byte{}
-	for p, value := range cs.attestations {
-		s.Attestations[p] = []byte(value)
-	}
+	s.setAttestations(cs.attestations)
+	s.Claims = r.claims()
+	return s, true
+}
+
+func (r *remote) claims() []netip.Prefix {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	s.Claims = r.claimed
-	return s, true
+	return r.claimed
 }
 
 func (r *remote) configure(s *Settings, c Remote) {
@@ -97,20 +89,26 @@ func (r *remote) priority() uint32 {
 	return r.config.Priority
 }
 
-func (r *remote) drain(drained bool) {
+// forTunnel takes the filter and the service that hold for all remotes.
+func (r *remote) forTunnel(all tunnel.Filter, service tunnel.Service, now time.Time) tunnel.Remote {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.drained = drained
-	r.stall = stall{}
-	r.store.update(r.ia, func(stored *record) { stored.Drained = drained })
+	return tunnel.Remote{
+		IA: r.ia, Plain: r.config.Plain, Filters: []tunnel.Filter{all, r.config.Filter}, Prefer: r.config.Prefer,
+		Service: max(service, r.service(now)), PrefixLimit: cmp.Or(r.config.PrefixLimit, DefaultPrefixLimit), Interval: r.interval,
+	}
 }
 
-func (r *remote) noteStall(waiting, served bool, now time.Time) {
+// drain also ends any damping, since the operator has spoken.
+func (r *remote) drain(drained bool, now time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.stall.note(waiting, served, now) {
-		r.log.Warn("the SIG routes nothing to this remote, so other holders go first", "reason", reasonNotRouted, "for", r.stall.penalty)
+	if drained && !r.drained {
+		r.drainedAt = now
 	}
+	r.drained = drained
+	r.damping = damping{}
+	r.store.update(r.ia, func(stored *record) { stored.Drained = drained })
 }
 
 // takeOffer verifies the bindings of a new offer. What cannot be read replaces nothing.
@@ -129,114 +127,86 @@ func (r *remote) takeOffer(der []byte) error {
 	return nil
 }
 
-// takeGateways reports whether the list is new. It keeps the last one while the control service is silent:
-// the SIGs forward without it.
-func (r *remote) takeGateways(gateways []netip.AddrPort, err, offerErr error) (changed bool) {
+// noteOffer takes the outcome of a call for the offer, and returns the time until the next.
+func (r *remote) noteOffer(err error) time.Duration {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.controlErr, r.offerErr = err, offerErr
-	if err != nil && !errors.Is(err, pki.ReasonLimit) {
-		return false
-	}
-	if len(gateways) == 0 || len(gateways) > maxGateways {
-		gateways = nil
-		r.fault = fmt.Errorf("%w: it must list from 1 to %d SIGs", reasonBadGateways, maxGateways)
-	}
-	changed = !slices.Equal(gateways, r.gateways)
-	r.gateways = gateways
-	return changed
+	r.offerErr = err
+	return r.interval
 }
 
-// takeLists reports whether any list counts. One that is broken or too long puts the remote out of use,
-// since it is then anybody's guess what was meant. It goes on holding what it last claimed.
-func (r *remote) takeLists(fresh map[netip.AddrPort]prefixList, err error, now time.Time) (answered bool) {
+// awaited reports whether routes may yet come of the remote, once it answers.
+func (r *remote) awaited() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.sigErr = err
-	// A SIG that was struck off while we waited no longer speaks for the remote.
-	maps.DeleteFunc(fresh, func(gateway netip.AddrPort, _ prefixList) bool { return !slices.Contains(r.gateways, gateway) })
-	if len(fresh) == 0 {
-		return false
-	}
-	maps.DeleteFunc(r.lists, func(gateway netip.AddrPort, l prefixList) bool {
-		return now.Sub(l.at) > holdTime || !slices.Contains(r.gateways, gateway)
-	})
-	for gateway, l := range fresh {
-		l.at = now
-		r.lists[gateway] = l
-	}
-	before := r.problem(now)
-	claimed, err := r.joinLists()
-	r.answered = now
-	r.fault = err
-	if err == nil && !slices.Equal(claimed, r.claimed) {
-		r.claimed = claimed
+	return r.outOfUse != "" && !r.drained && len(r.claimed) > 0
+}
+
+// assess takes what the tunnel knows, and returns what the ledger needs. Until the first prefix list, and while
+// the lists are broken, the remote holds what it last claimed.
+func (r *remote) assess(state tunnel.State, now time.Time) (_ standing, claimed []netip.Prefix) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.state = state
+	if !state.Listed.IsZero() && state.Fault == nil && !sameSlice(state.Prefixes, r.claimed) {
+		r.claimed = state.Prefixes
 		r.snapshotDue.Store(true)
-		r.changed()
-	} else if r.problem(now) != before {
-		r.changed()
+		r.askAgain.Raise() // for the attestations
 	}
-	return true
-}
-
-// assess returns what the ledger needs to know. A remote in use takes its SIGs out of room.
-func (r *remote) assess(room *int, now time.Time) (_ standing, claimed []netip.Prefix) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	cs := r.current.Load()
-	reason := r.problem(now)
-	if reason == "" && cs.bound() {
-		if len(r.gateways) > *room {
-			reason = reasonSIGFull
-		} else {
-			*room -= len(r.gateways)
-		}
+	if state.Down != nil {
+		r.upSince = time.Time{}
+	} else if r.upSince.IsZero() {
+		r.upSince = now
+		r.askAgain.Raise()
 	}
-	switch reason {
-	case r.outOfUse:
-	case "":
-		r.log.Info("remote in use")
-	default:
-		r.log.Warn("remote out of use", "reason", reason, "error", describe(r.lastError()))
-	}
-	r.outOfUse = reason
-	return standing{cs.grants, r.config.Priority, now.Before(r.stall.until), reason}, r.claimed
+	r.setOutOfUse(r.problem(now), now)
+	return standing{r.current.Load().grants, r.config.Priority, r.outOfUse, r.service(now) == tunnel.Drained}, r.claimed
 }
 
 // The caller holds the lock for all that follows.
 
-func (r *remote) prefixLimit() int { return cmp.Or(r.config.PrefixLimit, DefaultPrefixLimit) }
-
-func (r *remote) joinLists() (all []netip.Prefix, _ error) {
-	for _, l := range r.lists {
-		if !slices.Equal(all, l.prefixes) { // most often the SIGs agree
-			all = slices.Concat(all, l.prefixes)
-			slices.SortFunc(all, netip.Prefix.Compare)
-			all = slices.Compact(all)
-		}
-		if l.tooLong || len(all) > r.prefixLimit() {
-			return nil, fmt.Errorf("%w: it claims more than %d prefixes", reasonPrefixLimit, r.prefixLimit())
-		}
+func (r *remote) service(now time.Time) tunnel.Service {
+	switch {
+	case !r.drained:
+		return tunnel.InService
+	case now.Sub(r.drainedAt) < drainTime:
+		return tunnel.Draining
 	}
-	if slices.Contains(all, netip.Prefix{}) {
-		return nil, fmt.Errorf("%w: an entry has no IPv4 or IPv6 address, or too long a mask", reasonBadPrefixList)
-	}
-	return all, nil
+	return tunnel.Drained
 }
 
-// problem says why the remote cannot be used, room at the SIG apart.
+// problem says why the remote cannot be used.
 func (r *remote) problem(now time.Time) Reason {
+	reason, failing := errors.AsType[tunnel.Reason](cmp.Or(r.state.Fault, r.state.Down))
 	switch {
 	case r.drained:
 		return reasonDrained
-	case r.fault != nil:
-		return binding.ReasonOf(r.fault)
-	case now.Sub(r.answered) <= holdTime:
-		return ""
-	case pki.ReasonOf(cmp.Or(r.sigErr, r.controlErr)) == lookup.ReasonNoPath:
-		return reasonNoPath
+	case failing:
+		return Reason(reason)
+	case r.state.Down != nil, min(now.Sub(r.state.Listed), now.Sub(r.upSince)) > tunnel.HoldTime:
+		return reasonUnreachable
+	case r.damping.suppressed(now):
+		return reasonDamped
 	}
-	return reasonUnreachable
+	return ""
 }
 
-func (r *remote) lastError() error { return cmp.Or(r.fault, r.sigErr, r.controlErr) }
+func (r *remote) setOutOfUse(reason Reason, now time.Time) {
+	before := r.outOfUse
+	r.outOfUse = reason
+	switch reason {
+	case before:
+		return
+	case "":
+		r.log.Info("remote in use")
+		return
+	}
+	r.log.Warn("remote out of use", "reason", reason, "error", describe(r.lastError()))
+	worked := before == "" || before == reasonDamped
+	planned := reason == reasonDrained || reason == reasonRemoteDraining
+	if worked && !planned && r.damping.flap(now) {
+		r.log.Warn("the remote keeps failing, so its routes will wait", "reason", reasonDamped, "until", r.damping.until)
+	}
+}
+
+func (r *remote) lastError() error { return cmp.Or(r.state.Fault, r.state.Down, r.state.CallError) }

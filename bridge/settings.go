@@ -13,6 +13,8 @@ import (
 // Settings is a Config with the content of its files.
 type Settings struct {
 	Config
+	// Underlay has the hosts that no claim may cover, by address or name, beside those of the topology.
+	Underlay []string
 	// OwnFailures names each of our binding files that is bad, and RemoteFailures each of the remotes'. The
 	// settings are good for the rest even then.
 	OwnFailures, RemoteFailures error

@@ -9,34 +9,38 @@ import (
 	"github.com/scionproto/scion/pkg/addr"
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
-	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 // Status is a bridge at one moment. Its strings are safe to print.
 type Status struct {
 	IA      addr.IA `json:"isd_as"`
 	Observe bool    `json:"observe"`
-	// Starting is set until enough is known to write the SIG's policy.
-	Starting bool           `json:"starting"`
-	SIG      *SIGStatus     `json:"sig,omitempty"`
-	Remotes  []RemoteStatus `json:"remotes"`
+	// Starting is set until enough is known to give the tunnel its table. Drained is for the whole gateway.
+	Starting bool `json:"starting"`
+	Drained  bool `json:"drained"`
+	// Tunnel is nil without [bridge.tunnel].
+	Tunnel  *TunnelStatus  `json:"tunnel,omitempty"`
+	Remotes []RemoteStatus `json:"remotes"`
 	// Bindings are ours and the remotes', with the local exceptions.
 	Bindings []Binding `json:"bindings"`
-	// Claims counts the remotes' claims and ours by state. Refused counts the remotes' by reason.
-	Claims  map[State]int  `json:"claims"`
-	Refused map[Reason]int `json:"refused"`
-	Drift   Drift          `json:"drift"`
-	Alerts  []string       `json:"-"`
+	// Claims counts the remotes' claims and ours by state. Refused counts the remotes' by reason, and Withheld ours.
+	Claims   map[State]int  `json:"claims"`
+	Refused  map[Reason]int `json:"refused"`
+	Withheld map[Reason]int `json:"withheld"`
+	Drift    Drift          `json:"drift"`
+	Alerts   []string       `json:"-"`
 }
 
-// SIGStatus is the state of the local SIG.
-type SIGStatus struct {
-	Up    bool   `json:"up"`
-	Error string `json:"error,omitempty"`
-	// PolicyError says why the last write or reload failed.
-	PolicyError string `json:"policy_error,omitempty"`
-	Reloads     uint64 `json:"reloads"`
-	Failures    uint64 `json:"failures"`
+// TunnelStatus is the state of our SCION IP gateway.
+type TunnelStatus struct {
+	ID     string `json:"id,omitempty"`
+	Device string `json:"device,omitempty"`
+	Up     bool   `json:"up"`
+	Error  string `json:"error,omitempty"`
+	// Dropped counts what no remote is known for. A reason that has not occurred is left out.
+	Dropped    map[tunnel.Drop]uint64 `json:"dropped"`
+	KeyChanges uint64                 `json:"key_changes"`
 }
 
 // RemoteStatus is the state of one remote.
@@ -51,9 +55,11 @@ type RemoteStatus struct {
 	Error      string    `json:"error,omitempty"`
 	OfferError string    `json:"offer_error,omitempty"`
 	Answered   time.Time `json:"answered,omitzero"`
-	// Stalled is set while it yields to other holders, as the SIG has routed nothing to it.
-	Stalled bool          `json:"stalled,omitempty"`
-	Claims  map[State]int `json:"claims"`
+	// DampedUntil is set while it is kept out of use for having failed too often.
+	DampedUntil time.Time     `json:"damped_until,omitzero"`
+	Claims      map[State]int `json:"claims"`
+	// Tunnel has its traffic and its path, while we have a tunnel.
+	Tunnel *tunnel.RemoteStatus `json:"tunnel,omitempty"`
 }
 
 // Drift is where reality differs from what the bridge has decided.
@@ -61,9 +67,8 @@ type Drift struct {
 	// Missing and Extra are the routes that the speaker lacked, or should not have had, when last compared.
 	Missing int `json:"missing"`
 	Extra   int `json:"extra"`
-	// Policy is set while the SIG's policy is not ours. Stray counts the prefixes that it routes and should not.
-	Policy bool `json:"policy"`
-	Stray  int  `json:"stray"`
+	// Unrouted counts the prefixes whose route the kernel refuses.
+	Unrouted int `json:"unrouted"`
 	// Repairs counts since the start.
 	Repairs uint64 `json:"repairs"`
 }
@@ -71,43 +76,65 @@ type Drift struct {
 // Status returns the state.
 func (b *Bridge) Status() Status {
 	now := time.Now()
+	settings := b.settings.Load()
 	s := Status{
-		IA: b.env.IA, Observe: b.settings.Load().Observe, Starting: !b.started.Load(), Remotes: []RemoteStatus{},
-		Bindings: b.bindings(), Claims: zeroes(states), Refused: zeroes(allRefusals()),
+		IA: b.env.IA, Observe: settings.Observe, Starting: !b.started.Load(), Drained: b.drained.Load(), Remotes: []RemoteStatus{},
+		Bindings: b.bindings(), Claims: zeroes(states), Refused: zeroes(allRefusals()), Withheld: map[Reason]int{},
+		Drift: b.importer.lastDrift(),
 	}
-	for _, v := range *b.advertiser.verdicts.Load() {
-		s.Claims[ownState(v, s.Observe)]++
+	own := b.advertiser.claims.Load()
+	for _, v := range own.verdicts {
+		state, reason := ownState(v, s.Observe)
+		s.Claims[state]++
+		if state == StateWithheld {
+			s.Withheld[reason]++
+		}
 	}
-	claimsOf := map[*remote]map[State]int{}
+	s.Claims[StateGone] = len(b.advertiser.goneClaims(now, own.has))
 	for _, r := range b.arbiter.all() {
 		status := r.status(now)
-		claimsOf[r] = status.Claims
+		for _, d := range b.arbiter.decisions(r) {
+			state, reason, _ := b.importer.stateOf(d)
+			status.Claims[state]++
+			s.count(state, reason)
+		}
+		if n := len(r.goneUnlessClaimed(now)); n > 0 {
+			status.Claims[StateGone] = n
+			s.Claims[StateGone] += n
+		}
 		s.Remotes = append(s.Remotes, status)
 	}
-	for d := range b.arbiter.decisions {
-		claims := claimsOf[d.remote]
-		if claims == nil { // a reload has just added it
-			continue
-		}
-		state, reason, _ := b.importer.stateOf(d)
-		claims[state]++
-		s.Claims[state]++
-		if state == StateRefused {
-			s.Refused[reason]++
-		}
+	if settings.Tunnel != nil {
+		s.addTunnel(b.tunnel.current.Load())
 	}
-	state := b.sig.state()
-	if b.sig.local != nil {
-		s.SIG = &SIGStatus{state.Down == nil, describe(state.Down), describe(state.Failure), state.Reloads, state.Failures}
-	}
-	if s.Starting {
-		state.Routed = nil // nothing is stray before we have a policy
-	}
-	s.Drift = b.importer.lastDrift(state.Routed)
-	s.Drift.Policy = state.Behind
-	s.Drift.Repairs += state.Repairs
 	s.Alerts = append(s.alerts(b.rpki.Load(), b.store.lastError()), expiries(s.Bindings, now)...)
 	return s
+}
+
+func (s *Status) count(state State, reason Reason) {
+	s.Claims[state]++
+	switch {
+	case state == StateRefused:
+		s.Refused[reason]++
+	case reason == reasonKernelRefused:
+		s.Drift.Unrouted++
+	}
+}
+
+func (s *Status) addTunnel(t *openedTunnel) {
+	status, down := t.Status(), t.down()
+	up := down == nil && t.place != place{}
+	s.Tunnel = &TunnelStatus{t.id, status.Device, up, describe(down), status.Dropped, status.KeyChanges}
+	if !up {
+		return
+	}
+	byIA := map[addr.IA]*tunnel.RemoteStatus{}
+	for i, r := range status.Remotes {
+		byIA[r.IA] = &status.Remotes[i]
+	}
+	for i, r := range s.Remotes {
+		s.Remotes[i].Tunnel = byIA[r.IA]
+	}
 }
 
 func zeroes[K comparable](keys []K) map[K]int {
@@ -121,11 +148,14 @@ func zeroes[K comparable](keys []K) map[K]int {
 func (r *remote) status(now time.Time) RemoteStatus {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return RemoteStatus{
+	s := RemoteStatus{
 		IA: r.ia, Description: r.config.Description, Priority: r.config.Priority, Drained: r.drained, Reason: r.outOfUse,
-		Error: describe(r.lastError()), OfferError: describe(r.offerErr), Answered: r.answered,
-		Stalled: now.Before(r.stall.until), Claims: map[State]int{},
+		Error: describe(r.lastError()), OfferError: describe(r.offerErr), Answered: r.state.Listed, Claims: map[State]int{},
 	}
+	if r.damping.suppressed(now) {
+		s.DampedUntil = r.damping.until
+	}
+	return s
 }
 
 func (s Status) alerts(data *RPKI, storeErr error) (alerts []string) {
@@ -134,14 +164,10 @@ func (s Status) alerts(data *RPKI, storeErr error) (alerts []string) {
 			alerts = append(alerts, alert)
 		}
 	}
-	if s.SIG != nil && !s.Starting {
-		alertIf(!s.SIG.Up, "the SIG does not answer, so no route from SCION is in BGP: "+s.SIG.Error)
-		alertIf(s.SIG.PolicyError != "", "the SIG keeps its last policy: "+s.SIG.PolicyError)
-	}
 	alertIf(data.Table == nil && !data.Starting, "the bridge fails closed: without RPKI data no prefix crosses it")
 	alertIf(storeErr != nil, "the bridge's records cannot be written: "+describe(storeErr))
 	for _, r := range s.Remotes {
-		faulty := []Reason{reasonPrefixLimit, reasonBadPrefixList, reasonBadGateways, reasonSIGFull}
+		faulty := []Reason{reasonPrefixLimit, reasonBadPrefixList, reasonBadGateways}
 		alertIf(slices.Contains(faulty, r.Reason), fmt.Sprintf("%s is out of use: %s", r.IA, cmp.Or(r.Error, string(r.Reason))))
 	}
 	for _, e := range s.Bindings {
@@ -153,14 +179,31 @@ func (s Status) alerts(data *RPKI, storeErr error) (alerts []string) {
 	return alerts
 }
 
-// Policy is the content of the SIG's two files.
-type Policy struct {
-	Routing string `json:"routing"`
-	Traffic string `json:"traffic"`
+// RemotePaths is the known paths to one remote.
+type RemotePaths struct {
+	IA addr.IA `json:"isd_as"`
+	// Reason is empty while it is in use.
+	Reason Reason              `json:"reason,omitempty"`
+	Error  string              `json:"error,omitempty"`
+	Paths  []tunnel.PathStatus `json:"paths"`
 }
 
-// Policy returns what the SIG is told, or would be if the bridge did not only observe.
-func (b *Bridge) Policy() Policy {
-	files, _ := b.sig.planned()
-	return Policy(*cmp.Or(files, new(sig.Files)))
+// Paths returns those to one remote or, given 0, to all.
+func (b *Bridge) Paths(ia addr.IA) ([]RemotePaths, error) {
+	if ia != 0 && b.arbiter.remote(ia) == nil {
+		return nil, fmt.Errorf("%s is %w", ia, ErrUnknownRemote)
+	}
+	list := []RemotePaths{}
+	for _, r := range b.arbiter.all() {
+		if ia != 0 && r.ia != ia {
+			continue
+		}
+		paths, err := b.tunnel.current.Load().Paths(r.ia)
+		if err != nil { // a reload is under way
+			continue
+		}
+		status := r.status(time.Now())
+		list = append(list, RemotePaths{r.ia, status.Reason, status.Error, paths})
+	}
+	return list, nil
 }

@@ -28,16 +28,34 @@ const (
 )
 
 // record is what must never be lost. It outlives the remote's place in the config, so that a binding stays superseded.
+// In ours, Drained is for the whole gateway.
 type record struct {
 	Serials map[rpki.ASN]uint64 `json:"serials,omitempty"`
 	Drained bool                `json:"drained,omitempty"`
 }
 
-// snapshot is what a remote last answered, for a start at which it cannot be asked. One that is not bound has none.
+// snapshot is what a remote last answered, for a start at which it cannot be asked. One that is not bound has only Gone.
+// Ours has what we advertised.
 type snapshot struct {
 	Bindings     [][]byte                `json:"bindings,omitempty"`
 	Attestations map[netip.Prefix][]byte `json:"attestations,omitempty"`
 	Claims       []netip.Prefix          `json:"claims,omitempty"`
+	Gone         []goneClaim             `json:"gone,omitempty"`
+}
+
+func (s *snapshot) setAttestations(all map[netip.Prefix]string) {
+	s.Attestations = map[netip.Prefix][]byte{}
+	for p, value := range all {
+		s.Attestations[p] = []byte(value)
+	}
+}
+
+func (s snapshot) attestations() map[netip.Prefix]string {
+	all := map[netip.Prefix]string{}
+	for p, value := range s.Attestations {
+		all[p] = string(value)
+	}
+	return all
 }
 
 // raiseSerials replaces the map, which readers may still have.
@@ -126,37 +144,39 @@ func (s *store) update(ia addr.IA, edit func(*record)) {
 }
 
 // run has a goroutine of its own, so that no withdrawal waits for the disk.
-func (s *store) run(ctx context.Context, save wake.Signal, remotes func() []*remote) {
-	for pause := snapshotPause; pause > 0; {
+func (s *store) run(ctx context.Context, save wake.Signal, own *advertiser, remotes func() []*remote) {
+	ownPause, pause := ownSnapshotPause, snapshotPause
+	for pause > 0 {
 		select {
 		case <-ctx.Done():
-			pause = 0 // the last round
+			ownPause, pause = 0, 0 // the last round
 		case <-save:
 		}
+		s.takeSnapshot(own.holder, own.snapshot, ownPause)
 		for _, r := range remotes() {
-			s.takeSnapshot(r, pause)
+			s.takeSnapshot(r.holder, r.snapshot, pause)
 		}
 		_ = s.flush() // it logs a failure
 	}
 }
 
 // takeSnapshot replaces a snapshot that has changed, unless it is younger than pause.
-func (s *store) takeSnapshot(r *remote, pause time.Duration) {
-	before := s.get(r.ia)
-	if time.Since(before.snapshotAt) < pause || !r.snapshotDue.Swap(false) {
+func (s *store) takeSnapshot(h *holder, take func() (snapshot, bool), pause time.Duration) {
+	before := s.get(h.ia)
+	if time.Since(before.snapshotAt) < pause || !h.snapshotDue.Swap(false) {
 		return
 	}
-	next, ok := r.snapshot()
+	next, ok := take()
 	if !ok {
-		r.snapshotDue.Store(true)
+		h.snapshotDue.Store(true)
 	}
 	if !ok || reflect.DeepEqual(next, before.snapshot) {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.entries[r.ia] = entry{s.entries[r.ia].record, next, time.Now()}
-	s.unsaved[r.ia.String()+snapshotSuffix] = next
+	s.entries[h.ia] = entry{s.entries[h.ia].record, next, time.Now()}
+	s.unsaved[h.ia.String()+snapshotSuffix] = next
 }
 
 // flush writes what has changed. After a failure, the next flush tries again.

@@ -124,8 +124,13 @@ func (b *Bridge) Map(q Query) []Entry {
 		}
 	}
 	entries := []Entry{}
+	underlay, _ := b.underlay.current()
 	for _, d := range all {
 		if e, relevant := newEntry(d, vrps[d.ASN], q.Prefix, data); relevant {
+			if d.IA != b.env.IA && e.MayClaim != nil && *e.MayClaim && firstWithin(underlay, q.Prefix).IsValid() {
+				e.MayClaim = new(false)
+				e.Refusal = reasonCoversUnderlay
+			}
 			entries = append(entries, e)
 		}
 	}

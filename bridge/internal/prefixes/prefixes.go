@@ -5,7 +5,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"go4.org/netipx"
 	"golang.org/x/crypto/cryptobyte"
 	tag "golang.org/x/crypto/cryptobyte/asn1"
 )
@@ -25,29 +24,6 @@ func Outermost(list []netip.Prefix) (kept []netip.Prefix) {
 func Within(outermost []netip.Prefix, p netip.Prefix) bool {
 	i, found := slices.BinarySearchFunc(outermost, p, netip.Prefix.Compare)
 	return found || i > 0 && outermost[i-1].Overlaps(p)
-}
-
-// Set returns the addresses in the prefixes.
-func Set(list []netip.Prefix) *netipx.IPSet {
-	var b netipx.IPSetBuilder
-	for _, p := range list {
-		b.AddPrefix(p)
-	}
-	set, _ := b.IPSet() // its only complaint is of an invalid prefix, which has no addresses
-	return set
-}
-
-// Ranges is an address set as IPSet.Ranges gives it. An IPSet would look for a prefix range by range.
-type Ranges []netipx.IPRange
-
-// Covers reports whether the set has all of p, and whether it has any of it.
-func (r Ranges) Covers(p netip.Prefix) (all, some bool) {
-	first, last := p.Addr(), netipx.PrefixLastIP(p)
-	i, _ := slices.BinarySearchFunc(r, first, func(r netipx.IPRange, a netip.Addr) int { return r.To().Compare(a) })
-	if i == len(r) {
-		return false, false
-	}
-	return r[i].Contains(first) && r[i].Contains(last), !last.Less(r[i].From())
 }
 
 // AddDER writes SEQUENCE { address OCTET STRING, length INTEGER }, with the address at its full width.

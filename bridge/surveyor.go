@@ -1,0 +1,55 @@
+package bridge
+
+import (
+	"context"
+	"time"
+
+	"github.com/isthmus-gw/isthmus/internal/wake"
+)
+
+// surveyor is the loop that looks for what no event announces: expiries, TRC updates and our own BGP routes.
+type surveyor struct {
+	*Bridge
+	wake, save wake.Signal
+	finder     *finder
+}
+
+func newSurveyor(b *Bridge) *surveyor {
+	return &surveyor{
+		Bridge: b, wake: wake.NewSignal(), save: wake.NewSignal(),
+		finder: newFinder(b.env.Router, b.store.get(b.env.IA).snapshot, time.Now()),
+	}
+}
+
+func (s *surveyor) run(ctx context.Context) {
+	polling := &pollers{scion: s.env.SCION, tunnel: s.tunnel, stops: map[*remote]context.CancelFunc{}}
+	defer polling.wg.Wait()
+	for tick := time.Tick(tickInterval); ; {
+		polling.follow(ctx, s.arbiter.all())
+		s.survey(time.Now())
+		if s.started.Load() && !wake.Sleep(ctx, passPause) {
+			return
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-s.wake:
+		case <-tick:
+		}
+	}
+}
+
+func (s *surveyor) survey(now time.Time) {
+	a := s.advertiser
+	s.verifyBindings()
+	s.decider.reassess()
+	last := a.candidates.Load()
+	if found := s.finder.find(last, a.claims.Load(), s.settings.Load().Advertise, a.current.Load().grants, s.rpki.Load(), now); found != last {
+		a.candidates.Store(found)
+		s.Wake()
+	}
+	if s.started.Load() {
+		a.makeOffer()
+	}
+	s.save.Raise()
+}
