@@ -173,6 +173,15 @@ groups:
           description: 'Have the router aggregate without an AS_SET, or set allow_as_set = true.'
           runbook: runbook.md#isthmusaggregatewithheld
 
+      - alert: IsthmusNoNextHop
+        expr: sum without (condition, severity) (isthmus_notices{condition="NoNextHop"})
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Routes that are withheld from {{ $labels.neighbor }} for lack of a next hop: {{ $value }}.'
+          description: 'Give the neighbour a next_hop of each family that it gets, or take that family out of its export filter.'
+          runbook: runbook.md#isthmusnonexthop
+
       - alert: IsthmusProviderNotInASPA
         expr: sum without (condition, severity) (isthmus_notices{condition="ProviderNotInASPA"})
         for: 5m

@@ -145,6 +145,8 @@ type NeighborStatus struct {
 	Received int `json:"received"`
 	Accepted int `json:"accepted"`
 	Sent     int `json:"sent"`
+	// Blackholes counts those among the accepted (RFC 7999).
+	Blackholes int `json:"blackholes"`
 	// Refused counts received routes by reason code, and Withheld those on their way out.
 	Refused  map[string]int `json:"refused"`
 	Withheld map[string]int `json:"withheld"`

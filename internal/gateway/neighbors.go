@@ -52,6 +52,9 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 		} else {
 			s.Refused[outcome.Reason.String()] += count
 		}
+		if outcome.Accepted() && outcome.Reason == policy.Blackhole {
+			s.Blackholes += count
+		}
 		if reason := b.wouldRefuse(outcome); reason != policy.NoReason {
 			s.WouldRefuse[reason.String()] += count
 		}

@@ -16,7 +16,7 @@ var bgpConditions = []condition{
 		next:    "Check the link, and the neighbour's end of the session. In line, your router must be up too.",
 		find: eachNeighbor(func(c check, n api.NeighborStatus) {
 			if n.State != api.SessionEstablished && n.Shutdown == nil {
-				c.await("a session with %s, which is %s, so no route passes to or from it%s", n.Name(), n.BGPState, because(n.LastError))
+				c.await("a session with %s; no route passes to or from it. It is in the state %s%s", n.Name(), n.BGPState, because(n.LastError))
 			}
 		}),
 	},
@@ -49,7 +49,19 @@ var bgpConditions = []condition{
 			reason := policy.AggregateASSet.String()
 			if count := n.Withheld[reason]; count > 0 {
 				c = c.with("reason", reason).counting(count).shownAt(routesOf(n, "reason", reason) + "&sent=1&outcome=refused")
-				c.alert("own aggregates withheld from %s for their AS_SET (%s): %d", n.Name(), reason, count)
+				c.alert("%s lacks %s of ours, withheld for an AS_SET (%s)", n.Name(), some(count, "aggregate"), reason)
+			}
+		}),
+	},
+	{
+		name: "NoNextHop", part: api.PartSessions, severity: warning, lasting: 5 * time.Minute,
+		summary: "Routes that are withheld from {{ $labels.neighbor }} for lack of a next hop: {{ $value }}.",
+		next:    "Give the neighbour a next_hop of each family that it gets, or take that family out of its export filter.",
+		find: eachNeighbor(func(c check, n api.NeighborStatus) {
+			reason := policy.NoNextHop.String()
+			if count := n.Withheld[reason]; count > 0 {
+				c = c.counting(count).shownAt(routesOf(n, "reason", reason) + "&sent=1&outcome=refused")
+				c.alert("%s lacks %s, withheld since we have no next hop of that family (%s)", n.Name(), some(count, "route"), reason)
 			}
 		}),
 	},
@@ -70,7 +82,8 @@ var bgpConditions = []condition{
 		find: func(c check) {
 			for _, own := range c.OA.OwnRoutes {
 				if own.Standing == oa.Held.String() {
-					c.counting(own.Routes).alert("own routes held for %s, and announced to no external neighbour: %d", own.Reason, own.Routes)
+					c := c.counting(own.Routes).shownAt("own?standing=" + own.Standing)
+					c.alert("%s held for %s, and announced to no external neighbour", some(own.Routes, "own route"), own.Reason)
 				}
 			}
 		},
@@ -82,7 +95,8 @@ var bgpConditions = []condition{
 		find: func(c check) {
 			for _, own := range c.OA.OwnRoutes {
 				if own.Standing != oa.Held.String() && own.Reason != "" {
-					c.counting(own.Routes).alert("own routes %s for %s, which go out, but which networks that validate may drop: %d", own.Standing, own.Reason, own.Routes)
+					c := c.counting(own.Routes).shownAt("own?standing=" + own.Standing)
+					c.alert("%s %s for %s: announced, but dropped by networks that validate", some(own.Routes, "own route"), own.Standing, own.Reason)
 				}
 			}
 		},
@@ -105,7 +119,7 @@ var bgpConditions = []condition{
 			for _, result := range []string{"malformed", "unknown-key", "bad-signature", "stale", "future"} {
 				if count := n.Attestations[result]; count > 0 {
 					c := c.with("result", result).counting(count).shownAt(routesOf(n, "reason", result))
-					c.alert("routes from %s that count as unattested, since their attestation fails as %s: %d", n.Name(), result, count)
+					c.alert("%s from %s counted as unattested, since the attestation fails as %s", some(count, "route"), n.Name(), result)
 				}
 			}
 		}),
@@ -118,7 +132,7 @@ var bgpConditions = []condition{
 			grace := oa.Grace.String()
 			if count := n.Verdicts[grace]; count > 0 {
 				c = c.with("verdict", grace).counting(count).shownAt(routesOf(n, "verdict", grace))
-				c.alert("Invalid routes from %s that are accepted on their origin's word, and will be dropped when its grace ends: %d", n.Name(), count)
+				c.alert("%s from %s accepted on the origin's word, to be dropped when the grace ends", some(count, "Invalid route"), n.Name())
 			}
 		}),
 	},

@@ -31,8 +31,7 @@ var bridgeConditions = []condition{
 			for _, reason := range slices.Sorted(maps.Keys(c.Bridge.Refused)) {
 				if n := c.Bridge.Refused[reason]; n > 0 {
 					c := c.with("reason", reason).counting(n).shownAt("claims?state=refused&reason=" + url.QueryEscape(string(reason)))
-					c.alert("claims that are refused as %s, so that their prefixes do not cross from SCION: %d; refused claims come from %s",
-						reason, n, strings.Join(claimants, ", "))
+					c.alert("%s refused as %s, and so not routed to SCION. Refused claims come from %s", some(n, "claim"), reason, strings.Join(claimants, ", "))
 				}
 			}
 		},
@@ -43,7 +42,8 @@ var bridgeConditions = []condition{
 		next:    `"isthmus bridge prefixes --refused" says why. Mend the ROA or the binding, or stop advertising the prefix.`,
 		find: func(c check) {
 			if n := c.Bridge.Claims[bridge.StateWithheld]; n > 0 && !c.Bridge.Observe {
-				c.counting(n).shownAt("claims?state=withheld").alert("own prefixes that are withheld from SCION, so that no remote reaches them through it: %d", n)
+				c = c.counting(n).shownAt("claims?state=withheld")
+				c.alert("%s withheld from SCION, and so out of the remotes' reach", some(n, "own prefix"))
 			}
 		},
 	},

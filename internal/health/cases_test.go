@@ -39,6 +39,7 @@ var cases = map[string]func(s *api.Status){
 	"BFDDown":           func(s *api.Status) { s.Neighbors[0].BFD[0].State = api.BFDDown },
 	"FirstASFailing":    func(s *api.Status) { s.Neighbors[0].Refused["first-as"]++ },
 	"AggregateWithheld": func(s *api.Status) { s.Neighbors[0].Withheld["aggregate-as-set"] = 2 },
+	"NoNextHop":         func(s *api.Status) { s.Neighbors[0].Withheld["no-next-hop"] = 1 },
 	"ProviderNotInASPA": func(s *api.Status) { s.Neighbors[0].MissingFromASPA = true },
 	"OwnPrefixHeld": func(s *api.Status) {
 		s.OA.OwnRoutes[0] = api.OwnCount{Standing: "held", Reason: "rpki-invalid", Routes: 2}

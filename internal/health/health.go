@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -154,6 +155,18 @@ func (c check) peak(gauge int, window time.Duration) int {
 // unchanged returns for how long the subject has had this value.
 func (c check) unchanged(value any) time.Duration {
 	return c.now.Sub(c.series(fmt.Sprint("value ", value)).first)
+}
+
+// some returns a number with its noun: "1 route", or "2 routes".
+func some(n int, noun string) string {
+	switch {
+	case n == 1:
+	case strings.HasSuffix(noun, "x"):
+		noun += "es"
+	default:
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
 }
 
 func stamp(t time.Time) string { return t.UTC().Format(time.RFC3339) }

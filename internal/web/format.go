@@ -6,7 +6,6 @@ import (
 	"html/template"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,7 +15,7 @@ import (
 // formats are what the templates may call.
 var formats = template.FuncMap{
 	"number": number, "plural": plural, "relative": relative, "tone": toneOf,
-	"link": link, "counts": counts, "sum": sum, "byStanding": byStanding, "join": strings.Join, "clip": clip,
+	"link": link, "counts": counts, "sum": sum, "byStanding": byStanding, "join": strings.Join, "clip": clip, "commands": commands,
 	"healthTone":   func(h api.Health) tone { return healthTones[h] },
 	"severityTone": func(s api.Severity) tone { return severityTones[s] },
 	"utc":          func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
@@ -24,8 +23,9 @@ var formats = template.FuncMap{
 	"beyond":       func(list reflect.Value) int { return max(list.Len()-maxRows, 0) },
 }
 
-func number(n int) string {
-	digits := strconv.Itoa(n)
+// number writes any integer that is not negative.
+func number(n any) string {
+	digits := fmt.Sprint(n)
 	for i := len(digits) - 3; i > 0; i -= 3 {
 		digits = digits[:i] + "," + digits[i:]
 	}

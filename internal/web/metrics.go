@@ -119,6 +119,7 @@ func (m metrics) neighbor(n api.NeighborStatus) {
 	m.counter("bgp_session_flaps_total", "Established sessions that were lost.", n.Flaps)
 	m.gauge("bgp_received_routes", "Routes from the neighbour, refused ones included.", n.Received)
 	m.gauge("bgp_accepted_routes", "Routes from the neighbour that reached the router.", n.Accepted)
+	m.gauge("bgp_blackhole_routes", "Routes from the neighbour that are accepted as blackholes.", n.Blackholes)
 	m.gauge("bgp_sent_routes", "Routes announced to the neighbour.", n.Sent)
 	m.byLabel("bgp_refused_routes", "Routes from the neighbour that did not reach the router.", "reason", n.Refused)
 	m.byLabel("bgp_withheld_routes", "Routes that pass the export filter and are not announced.", "reason", n.Withheld)

@@ -2,6 +2,7 @@ package web
 
 import (
 	"maps"
+	"regexp"
 	"slices"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -44,4 +45,22 @@ func noticesAbout(s *api.Status, subject string) []noticeGroup {
 		about = append(about, n)
 	}
 	return groupNotices(about)
+}
+
+// phrase is a piece of a sentence.
+type phrase struct {
+	Text    string
+	Command bool
+}
+
+var quotedCommand = regexp.MustCompile(`"isthmus [^"]*"`)
+
+// commands splits a next step at the commands that it quotes, so that they can be set apart and copied.
+func commands(text string) (all []phrase) {
+	end := 0
+	for _, at := range quotedCommand.FindAllStringIndex(text, -1) {
+		all = append(all, phrase{Text: text[end:at[0]]}, phrase{Text: text[at[0]+1 : at[1]-1], Command: true})
+		end = at[1]
+	}
+	return append(all, phrase{Text: text[end:]})
 }

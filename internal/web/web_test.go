@@ -1,6 +1,7 @@
 package web
 
 import (
+	"encoding/json"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -14,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
 )
 
@@ -86,17 +88,22 @@ func TestTheManualListsExactlyTheMetrics(t *testing.T) {
 		t.Fatal(err)
 	}
 	_, tables, _ := strings.Cut(string(manual), "\n## Metrics\n")
-	var listed, served []string
+	var listed []string
 	for _, cell := range regexp.MustCompile("(?m)^\\| `[^|]+").FindAllString(tables, -1) {
 		listed = append(listed, regexp.MustCompile(`\w+`).FindAllString(cell, -1)...)
 	}
+	expectExactlyTheMetrics(t, listed, "in the manual")
+}
+
+func expectExactlyTheMetrics(t *testing.T, listed []string, where string) {
+	var served []string
 	s := filled[api.Status](1)
 	s.Notices[0].Labels = nil
 	s.Bridge.Bindings[0].Valid = true
 	s.SCION.TRCs[0].ISD = s.SCION.IA.ISD() + 1
 	for _, name := range regexp.MustCompile(`# TYPE isthmus_(\w+)`).FindAllStringSubmatch(request(s, http.MethodGet, "/metrics").Body.String(), -1) {
 		if served = append(served, name[1]); !slices.Contains(listed, name[1]) {
-			t.Errorf("%s is not in the manual", name[1])
+			t.Errorf("%s is not %s", name[1], where)
 		}
 	}
 	for _, name := range listed {
@@ -104,4 +111,20 @@ func TestTheManualListsExactlyTheMetrics(t *testing.T) {
 			t.Errorf("%s is not served", name)
 		}
 	}
+}
+
+func TestEachMetricHasAPanel(t *testing.T) {
+	var dashboard struct {
+		Panels []struct{ Targets []struct{ Expr string } }
+	}
+	testenv.Must(t, json.Unmarshal([]byte(testenv.ReadFile(t, "../../deploy/grafana/isthmus.json")), &dashboard))
+	var drawn []string
+	for _, panel := range dashboard.Panels {
+		for _, target := range panel.Targets {
+			for _, name := range regexp.MustCompile(`\bisthmus_(\w+)`).FindAllStringSubmatch(target.Expr, -1) {
+				drawn = append(drawn, name[1])
+			}
+		}
+	}
+	expectExactlyTheMetrics(t, drawn, "on the dashboard")
 }

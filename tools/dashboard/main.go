@@ -45,12 +45,22 @@ func build() (dashboard.Dashboard, error) {
 	for _, r := range rows {
 		b.WithRow(dashboard.NewRowBuilder(r.title))
 		for _, line := range r.lines {
+			if gridColumns%len(line) != 0 {
+				return dashboard.Dashboard{}, fmt.Errorf("%s: %d panels cannot share a line evenly", r.title, len(line))
+			}
 			for _, p := range line {
 				b.WithPanel(p(gridColumns / uint32(len(line))))
 			}
 		}
 	}
 	d, err := b.Build()
+	// The builders give every variable the defaults of one that holds an interval, which Grafana's schema does not have.
+	for i := range d.Templating.List {
+		v := &d.Templating.List[i]
+		v.Auto = nil
+		v.AutoMin = nil
+		v.AutoCount = nil
+	}
 	for i, p := range d.Panels {
 		if id := uint32(i + 1); p.Panel != nil {
 			p.Panel.Id = &id
@@ -94,6 +104,9 @@ func targets(instant bool, queries ...query) (all []cog.Builder[variants.Dataque
 	return all
 }
 
+// total is the sum of a metric that has series only for what has happened. It is 0 until then, while the gateway answers.
+func total(expr string) string { return "sum(" + expr + ") or 0 * sum(isthmus_ready)" }
+
 // step colours the values from its own up.
 type step struct {
 	from  float64
@@ -118,6 +131,11 @@ func figure(title, about, expr string, style func(*stat.PanelBuilder)) panel {
 		style(b)
 		return b
 	}
+}
+
+// labelled shows a label of the series in place of its value.
+func labelled(title, about string, q query) panel {
+	return figure(title, about, q.expr, func(b *stat.PanelBuilder) { b.Targets(targets(true, q)).TextMode(common.BigValueTextModeName) })
 }
 
 func plain(*stat.PanelBuilder) {}

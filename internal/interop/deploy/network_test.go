@@ -13,6 +13,7 @@ import (
 
 	"github.com/scionproto/scion/pkg/addr"
 
+	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/interop/harness"
@@ -101,7 +102,8 @@ func startTroubled(t *testing.T, isthmus string) (url string) {
 	return "http://" + http.String() + "/"
 }
 
-// startAggregating starts a gateway that withholds its router's aggregate from a transit, for its AS_SET.
+// startAggregating starts a gateway that withholds its router's aggregate from a transit, for its AS_SET. It takes a
+// blackhole from a customer, and an Invalid route from a neighbour that it only observes.
 func startAggregating(t *testing.T, isthmus string) (url string) {
 	g := ok(node.NewGateway(isthmus, filepath.Join(t.TempDir(), "aggregating")))
 	export := `{"roas": [{"asn": 64500, "prefix": "198.51.100.0/24", "maxLength": 24}]}`
@@ -109,11 +111,15 @@ func startAggregating(t *testing.T, isthmus string) (url string) {
 	http, listener := harness.FreePort(t), harness.FreePort(t)
 	router := bgppeer.Config{ASN: 64499, RouterID: netip.MustParseAddr("192.0.2.11"), Local: netip.MustParseAddr("127.0.0.11")}
 	transit := bgppeer.Config{ASN: 64500, RouterID: netip.MustParseAddr("192.0.2.12"), Local: netip.MustParseAddr("127.0.0.12")}
+	observed := bgppeer.Config{ASN: 64501, RouterID: netip.MustParseAddr("192.0.2.13"), Local: netip.MustParseAddr("127.0.0.13")}
+	customer := bgppeer.Config{ASN: 64500, RouterID: netip.MustParseAddr("192.0.2.14"), Local: netip.MustParseAddr("127.0.0.14")}
 	must(t, g.Configure(node.Config{
 		ASN: router.ASN, RouterID: netip.MustParseAddr("192.0.2.10"), API: node.API{HTTP: http}, RPKI: node.RPKI{File: "vrps.json"},
 		BGP: node.BGP{Listen: []netip.AddrPort{listener}, Neighbors: []node.Neighbor{
 			{Address: router.Local, ASN: router.ASN, Passive: true},
 			{Address: transit.Local, ASN: transit.ASN, Passive: true, NextHops: []netip.Addr{router.RouterID}, Import: "none", Export: "own"},
+			{Address: observed.Local, ASN: observed.ASN, Passive: true, Import: "all", Export: "none", Observe: true},
+			{Address: customer.Local, ASN: customer.ASN, Passive: true, Import: "all", Export: "none", Blackhole: true},
 		}},
 	}))
 	must(t, g.Start(soon(t)))
@@ -127,6 +133,13 @@ func startAggregating(t *testing.T, isthmus string) (url string) {
 		return peer
 	}
 	connect(transit)
+	must(t, connect(observed).Announce(soon(t), bgppeer.Route{
+		Prefix: netip.MustParsePrefix("198.51.100.0/24"), Path: bgppeer.Sequence(observed.ASN), NextHop: observed.RouterID,
+	}))
+	must(t, connect(customer).Announce(soon(t), bgppeer.Route{
+		Prefix: netip.MustParsePrefix("198.51.100.9/32"), Path: bgppeer.Sequence(customer.ASN), NextHop: customer.RouterID,
+		Communities: []bgppeer.Community{bgppeer.Community(policy.BlackholeCommunity)},
+	}))
 	must(t, connect(router).Announce(soon(t), bgppeer.Route{
 		Prefix: netip.MustParsePrefix("203.0.113.0/24"), Path: bgppeer.Path{}.WithSet(64505, 64506), NextHop: router.RouterID, LocalPref: new(uint32(100)),
 	}))

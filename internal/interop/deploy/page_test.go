@@ -32,7 +32,7 @@ func testPages(t *testing.T, all gateways) {
 func (b browser) readTheOverview(receiver string) {
 	b.open(receiver)
 	b.shows("#health", "^Degraded$")
-	b.shows("#notices li", `^Alert: claims that are refused as no-binding.* 2-ff00:0:210 \(not bound\) .*Next: See "isthmus bridge prefixes`)
+	b.shows("#notices li", `^Alert: 1 claim refused as no-binding.* 2-ff00:0:210 \(not bound\) .*Next: See isthmus bridge prefixes`)
 	b.shows("#neighbors tr",
 		`127.0.0.2 origin AS64496 customer Established .* 2 2 \d+ 2 strong`,
 		`127.0.0.4 hijacker AS64511 Established .* 1 0 0 1 rejected 1 rpki-invalid`)
@@ -123,6 +123,7 @@ func (b browser) seeTrouble(all gateways) {
 	b.inspect("troubled")
 	b.goTo("#notice-SessionDown a", "#session")
 	b.shows("#notices li", `^Waiting for a session`)
+	b.shows("#bfd tr", `^127.0.0.1 neighbour.* Down `)
 	b.inspect("neighbor-down")
 	b.open(all["troubled"])
 	b.goTo("#own td a", ".vrps")
@@ -149,6 +150,7 @@ func (b browser) followEachCount(all gateways) {
 	for _, url := range []string{
 		all["receiver"], all["origin"], all["site"], all["troubled"], all[core], all["receiver"] + "as?q=64496",
 		all["receiver"] + "neighbor?address=127.0.0.2", all["receiver"] + "neighbor?address=127.0.0.4", all["aggregating"] + "neighbor?address=127.0.0.12",
+		all["aggregating"] + "neighbor?address=127.0.0.13", all["aggregating"] + "neighbor?address=127.0.0.14",
 	} {
 		b.open(url)
 		b.element("a.count")

@@ -10,6 +10,7 @@ const following = () => new URLSearchParams(location.search).has('follow');
 
 // patch makes the node shown equal to the fresh one.
 function patch(shown, fresh) {
+  if (shown.open && !shown.id && fresh.open === false) fresh.open = true; // those with an ID are found wherever they move
   if (shown.nodeName !== fresh.nodeName || shown.id !== fresh.id) {
     shown.replaceWith(fresh);
   } else if (shown.nodeType !== Node.ELEMENT_NODE) {
