@@ -2,6 +2,8 @@ package gateway_test
 
 import (
 	"net/netip"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -80,5 +82,20 @@ func TestAProviderThatOurASPALacksRaisesAnAlert(t *testing.T) {
 	missing(1, 1)
 	s.publishASPAs(aspa(ourAS, upAS, otherAS))
 	missing(0, 0)
+	s.expectNoAlert()
+}
+
+func TestRestartsInARowRaiseAnAlert(t *testing.T) {
+	s := newSite(t)
+	s.run(setup{})
+	s.restart()
+	s.restart()
+	s.expectNoAlert()
+	s.restart()
+	s.expectAlert("restarted 3 times in 30 minutes")
+	s.expectMetrics(`notices{condition="Restarting",severity="critical"} 3`)
+
+	s.must(os.WriteFile(filepath.Join(s.stateDir, "starts.json"), []byte("[1"), 0o600))
+	s.restart()
 	s.expectNoAlert()
 }

@@ -64,6 +64,7 @@ var panels = map[string]map[string]series{
 	"Sessions":                {"receiver": {"127.0.0.2": is(1), "127.0.0.4": is(1)}, "troubled": {"127.0.0.1": is(0)}},
 	"Routes by neighbour":     {"receiver": {"from 127.0.0.2": is(2), "from 127.0.0.4": is(0)}, "origin": {"to 127.0.0.3": is(2)}},
 	"Refused routes":          {"receiver": {"rpki-invalid": is(1)}},
+	"Maintenance":             {"receiver": {"drained": is(0), "shut down": is(0)}},
 	"Routes received":         {"receiver": {"127.0.0.2": is(2), "127.0.0.4": is(1)}},
 	"Withheld routes":         {"aggregating": {"aggregate-as-set": is(1)}},
 	"Only observed":           {"receiver": {"would refuse": is(0)}, "aggregating": {"would refuse": is(1), "would withhold": is(0)}},

@@ -65,5 +65,5 @@ var listed = map[string]string{
 	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited
 		LargeAttributesEndAnAnswerEarly SlowCallersAndLongHeadersAreCutOff`,
 	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo
-		AnySegmentsGiveADrawingThatFits`,
+		AnySegmentsGiveADrawingThatFits ListsOfLargeTablesTakeATenthOfTheTime ReadersCannotFloodOtherASesWithLookups ALongValueKeepsItsEnds`,
 }
