@@ -79,7 +79,7 @@ func (b *Bridge) Status() Status {
 	settings := b.settings.Load()
 	s := Status{
 		IA: b.env.IA, Observe: settings.Observe, Starting: !b.started.Load(), Drained: b.drained.Load(), Remotes: []RemoteStatus{},
-		Bindings: b.bindings(), Claims: zeroes(states), Refused: zeroes(allRefusals()), Withheld: map[Reason]int{},
+		Bindings: b.bindings(), Claims: zeroes(states), Refused: zeroes(allRefusals()), Withheld: zeroes(append(allRefusals(), reasonPrefixLimit, reasonObserving)),
 		Drift: b.importer.lastDrift(),
 	}
 	own := b.advertiser.claims.Load()

@@ -42,6 +42,7 @@ type Gate struct {
 	stalls atomic.Int32
 	// waitingRoutes counts the received routes that wait for RPKI data.
 	waitingRoutes atomic.Int64
+	awaitsBridge  atomic.Bool
 
 	// mu is held only to read or replace these. A list or map is never changed in place.
 	mu        sync.RWMutex

@@ -46,7 +46,7 @@ func (r *relay) waitsForRPKI() bool { return r.table.Waiting() > 0 || r.policy.V
 
 func (r *relay) endOfRIB(m wire.Message, family wire.Family) {
 	r.beforeEndOfRIB[family] = false
-	if r.waitsForRPKI() || r.deferred[family] != nil {
+	if r.defersEndOfRIB() || r.deferred[family] != nil {
 		r.deferred[family] = bytes.Clone(m)
 		return
 	}
@@ -57,7 +57,7 @@ func (r *relay) endOfRIB(m wire.Message, family wire.Family) {
 
 // endOfRIBDue reports whether an End-of-RIB is deferred, and no route of this session waits any more.
 func (r *relay) endOfRIBDue() bool {
-	return (r.deferred[wire.IPv4] != nil || r.deferred[wire.IPv6] != nil) && !r.waitsForRPKI()
+	return (r.deferred[wire.IPv4] != nil || r.deferred[wire.IPv6] != nil) && !r.defersEndOfRIB()
 }
 
 // settleTimer fires when to call tryEndOfRIB. Only the router needs time, to announce what it has just learned.

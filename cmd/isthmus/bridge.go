@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/safetext"
 	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 func newBridgeCommand() *cobra.Command {
@@ -20,7 +22,7 @@ func newBridgeCommand() *cobra.Command {
 		newBridgeVerifyCommand(),
 		newBridgeMapCommand(),
 		newBridgePrefixesCommand(),
-		newQueryCommand("policy", "Print the SIG's routing policy, as it is or as it would be", api.BridgePolicy, &api.Empty{}, printSIGPolicy),
+		newBridgePathsCommand(),
 		newBridgeDrainCommand(),
 	)
 }
@@ -47,11 +49,11 @@ func printClaims(w io.Writer, list api.ClaimList) {
 	}
 	header(w, len(list.Claims), "PREFIX\tISD-AS\tAS\tSTATE\tREASON\tVERDICT", "No claims.")
 	for _, c := range list.Claims {
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", c.Prefix, c.IA, claimedAs(c), c.State, orDash(string(c.Reason)), orDash(c.Verdict))
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%s\n", c.Prefix, c.IA, claimedAs(c), claimState(c), orDash(string(c.Reason)), orDash(c.Verdict))
 	}
 	for _, r := range list.Remotes {
 		if r.Reason != "" {
-			fmt.Fprintf(w, "\n%s is out of use: %s\n", r.IA, remoteTrouble(r))
+			fmt.Fprintf(w, "\n%s is out of use: %s\n", r.IA, remoteTrouble(r.Reason, r.Error))
 		}
 	}
 }
@@ -66,25 +68,29 @@ func claimedAs(c bridge.Claim) string {
 	return c.ASN.String()
 }
 
-func remoteTrouble(r bridge.RemoteStatus) string {
-	return withReason(string(r.Reason), safetext.Line(strings.TrimPrefix(r.Error, string(r.Reason)+": ")))
+func claimState(c bridge.Claim) string {
+	if c.Since.IsZero() {
+		return string(c.State)
+	}
+	return fmt.Sprintf("%s since %s", c.State, c.Since.UTC().Format(time.RFC3339))
+}
+
+func remoteTrouble(reason bridge.Reason, failure string) string {
+	return withReason(string(reason), safetext.Line(strings.TrimPrefix(strings.TrimPrefix(failure, string(reason)), ": ")))
 }
 
 // printExplainedClaim is a part of "isthmus explain".
 func printExplainedClaim(w io.Writer, c bridge.Claim) {
 	direction := "From SCION, claimed by"
-	if c.State == bridge.StateAdvertised || c.State == bridge.StateWithheld {
+	if c.Ours {
 		direction = "To SCION, as"
 	}
-	fmt.Fprintf(w, "\n%s %s: %s\n", direction, c.IA, withReason(string(c.State), c.Verdict))
+	fmt.Fprintf(w, "\n%s %s: %s\n", direction, c.IA, withReason(claimState(c), c.Verdict))
 	if c.ASN != 0 {
 		fmt.Fprintf(w, "  origin\t%s\n", claimedAs(c))
 	}
 	if c.NextHop.IsValid() {
 		fmt.Fprintf(w, "  route\tnext hop %s, preference %d\n  attestation\t%s\n", c.NextHop, c.LocalPref, c.Attestation)
-	}
-	if len(c.Addresses) > 0 {
-		fmt.Fprintf(w, "  the SIG gets\tonly %s, as others hold the rest\n", joinAll(c.Addresses))
 	}
 	if c.Reason != "" {
 		fmt.Fprintf(w, "  rule\t%s: %s\n", c.Reason, safetext.Line(c.Why))
@@ -92,46 +98,82 @@ func printExplainedClaim(w io.Writer, c bridge.Claim) {
 }
 
 func printBridgeStatus(w io.Writer, s *bridge.Status) {
-	fmt.Fprintf(w, "Bridge\tfrom SCION: %d announced, %d accepted, %d on standby, %d refused; to SCION: %d advertised",
+	fmt.Fprintf(w, "Bridge\tfrom SCION: %d announced, %d accepted, %d on standby, %d refused; to SCION: %d advertised, %d withheld",
 		s.Claims[bridge.StateAnnounced], s.Claims[bridge.StateAccepted], s.Claims[bridge.StateStandby], s.Claims[bridge.StateRefused],
-		s.Claims[bridge.StateAdvertised])
+		s.Claims[bridge.StateAdvertised], s.Claims[bridge.StateWithheld])
 	if s.Observe {
 		fmt.Fprint(w, "; only observing")
 	}
+	if s.Drained {
+		fmt.Fprint(w, "; drained")
+	}
 	fmt.Fprintln(w)
+	switch t := s.Tunnel; {
+	case t == nil:
+	case t.Up:
+		fmt.Fprintf(w, "Tunnel\t%s on %s\n", safetext.Line(t.ID), safetext.Line(t.Device))
+	default:
+		fmt.Fprintf(w, "Tunnel\t%s\n", withReason("down", safetext.Line(t.Error)))
+	}
 }
 
 func printRemotes(w io.Writer, remotes []bridge.RemoteStatus) {
 	if len(remotes) > 0 {
-		fmt.Fprintln(w, "\nREMOTE\tSTATE\tPRIORITY\tANNOUNCED\tREFUSED\tDESCRIPTION")
+		fmt.Fprintln(w, "\nREMOTE\tSTATE\tPRIORITY\tANNOUNCED\tREFUSED\tLATENCY\tSENT\tRECEIVED\tDROPPED\tDESCRIPTION")
 	}
 	for _, r := range remotes {
-		fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%d\t%s\n", r.IA, cmp.Or(r.Reason, "up"), r.Priority,
-			r.Claims[bridge.StateAnnounced], r.Claims[bridge.StateRefused], orDash(safetext.Line(r.Description)))
+		fmt.Fprintf(w, "%s\t%s\t%d\t%d\t%d\t%s\t%s\n", r.IA, cmp.Or(r.Reason, "up"), r.Priority,
+			r.Claims[bridge.StateAnnounced], r.Claims[bridge.StateRefused], remoteTraffic(r.Tunnel), orDash(safetext.Line(r.Description)))
 	}
 }
 
-func printSIGPolicy(w io.Writer, p bridge.Policy) { fmt.Fprint(w, p.Routing) }
+func remoteTraffic(t *tunnel.RemoteStatus) string {
+	if t == nil {
+		return "-\t-\t-\t-"
+	}
+	latency := "-"
+	if t.InUse != nil {
+		latency = fmt.Sprintf("%.1f ms", t.InUse.Latency)
+	}
+	var dropped uint64
+	for _, n := range t.Dropped {
+		dropped += n
+	}
+	return fmt.Sprintf("%s\t%d\t%d\t%d", latency, t.SentPackets, t.ReceivedPackets, dropped)
+}
 
 func newBridgeDrainCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "drain ISD-AS -c FILE", Short: "Take a remote out of service, or put it back", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "drain [ISD-AS] -c FILE", Short: "Take a remote or this whole gateway out of service, or put it back", Args: cobra.MaximumNArgs(1)}
 	file := addConfigFlag(cmd)
-	undo := cmd.Flags().Bool("undo", false, "put the remote back in service")
+	undo := cmd.Flags().Bool("undo", false, "put it back in service")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return show(cmd, file, api.BridgeDrainGateway, api.GatewayDrainRequest{Undo: *undo}, printGatewayDrain)
+		}
 		ia, err := pki.ParseIA(args[0])
 		if err != nil {
 			return err
 		}
-		return show(cmd, file, api.BridgeDrain, api.DrainRequest{IA: ia, Undo: *undo}, func(w io.Writer, r bridge.RemoteStatus) {
-			switch {
-			case r.Drained:
-				fmt.Fprintf(w, "%s is drained: its routes leave BGP, and the SIG stops exchanging prefixes with it.\n", r.IA)
-			case r.Reason != "":
-				fmt.Fprintf(w, "%s is no longer drained, but still out of use: %s\n", r.IA, remoteTrouble(r))
-			default:
-				fmt.Fprintf(w, "%s is back in service.\n", r.IA)
-			}
-		})
+		return show(cmd, file, api.BridgeDrain, api.DrainRequest{IA: ia, Undo: *undo}, printRemoteDrain)
 	}
 	return cmd
+}
+
+func printGatewayDrain(w io.Writer, d api.GatewayDrain) {
+	if d.Drained {
+		fmt.Fprintln(w, "This gateway is drained: it has no route in BGP, and no packet crosses it. That lasts across restarts, until --undo.")
+	} else {
+		fmt.Fprintln(w, "This gateway is back in service.")
+	}
+}
+
+func printRemoteDrain(w io.Writer, r bridge.RemoteStatus) {
+	switch {
+	case r.Drained:
+		fmt.Fprintf(w, "%s is drained: its routes have left BGP, and its packets no longer cross.\n", r.IA)
+	case r.Reason != "":
+		fmt.Fprintf(w, "%s is no longer drained, but still out of use: %s\n", r.IA, remoteTrouble(r.Reason, r.Error))
+	default:
+		fmt.Fprintf(w, "%s is back in service.\n", r.IA)
+	}
 }

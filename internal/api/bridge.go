@@ -8,12 +8,13 @@ import (
 	"github.com/isthmus-gw/isthmus/bridge"
 )
 
-// The procedures of the bridge. Only BridgeDrain changes anything.
+// The procedures of the bridge. Only the drains change anything.
 var (
 	BridgePrefixes = Procedure[ClaimsRequest, ClaimList]{"BridgePrefixes"}
 	BridgeMap      = Procedure[bridge.Query, TrustMap]{"BridgeMap"}
-	BridgePolicy   = Procedure[Empty, bridge.Policy]{"BridgePolicy"}
+	BridgePaths = Procedure[RemoteRequest, RemotePathList]{"BridgePaths"}
 	BridgeDrain    = Procedure[DrainRequest, bridge.RemoteStatus]{"BridgeDrain"}
+	BridgeDrainGateway = Procedure[GatewayDrainRequest, GatewayDrain]{"BridgeDrainGateway"}
 )
 
 // ClaimsRequest selects claims. A zero field selects all.
@@ -43,11 +44,27 @@ type DrainRequest struct {
 	Undo bool    `json:"undo,omitempty"`
 }
 
+// GatewayDrainRequest takes the whole gateway out of service or, with Undo, puts it back.
+type GatewayDrainRequest struct {
+	Undo bool `json:"undo,omitempty"`
+}
+
+// GatewayDrain is the state after that.
+type GatewayDrain struct {
+	Drained bool `json:"drained"`
+}
+
+// RemoteRequest selects one remote, or all with a zero IA.
+type RemoteRequest struct {
+	IA addr.IA `json:"isd_as,omitzero"`
+}
+
+// RemotePathList is the paths to each remote.
+type RemotePathList struct {
+	Remotes []bridge.RemotePaths `json:"remotes"`
+}
+
 // DriftByKind counts the differences under the names that metrics and notices give them.
 func DriftByKind(d bridge.Drift) map[string]int {
-	drift := map[string]int{"missing-route": d.Missing, "extra-route": d.Extra, "stray-sig-route": d.Stray, "sig-policy": 0}
-	if d.Policy {
-		drift["sig-policy"] = 1
-	}
-	return drift
+	return map[string]int{"missing-route": d.Missing, "extra-route": d.Extra, "kernel-route": d.Unrouted}
 }

@@ -5,33 +5,36 @@ import (
 	"math"
 	"net/netip"
 	"slices"
-	"strings"
+	"regexp"
 	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
-const usualLocalPref, backupLocalPref = 100, 90
+// A route from SCION is the backup by default. Where it is the best path, its NO_EXPORT takes the prefix from all
+// BGP customers, at the gateway or at a router.
+const (
+	usualLocalPref  = 100
+	backupLocalPref = 90
+)
 
 // readBridge returns the [bridge] section, or nil if there is none. The rest of c must have been read.
 func readBridge(root *section, c *Config) *bridge.Config {
 	s, observing := root.section("bridge"), c.BGP != nil && c.BGP.Observe
-	// The gateway's best route is the only one that it passes on, and one from SCION goes to few.
-	transit, preference := transitNeighbor(c.BGP), uint32(usualLocalPref)
-	if transit.IsValid() {
-		preference = backupLocalPref
-	}
+	transit := transitNeighbor(c.BGP)
 	b := &bridge.Config{
 		Observe:   one(s, "observe", observing, boolean),
 		Bindings:  distinct(s, "bindings", s.file),
 		Advertise: distinct(s, "advertise", prefix),
 		NextHops:  distinct(s, "next_hop", nextHop),
-		LocalPref: one(s, "local_pref", preference, number[uint32](1, math.MaxUint32)),
+		LocalPref: one(s, "local_pref", backupLocalPref, number[uint32](1, math.MaxUint32)),
 		Interval:  one(s, "interval", bridge.DefaultInterval, duration(100*time.Millisecond, bridge.MaxInterval)),
-		SIG:       readSIG(s),
+		Filter: readPathFilter(s),
+		Tunnel: readTunnel(s),
 		Remotes:   readRemotes(s),
 	}
 	for _, es := range s.repeatedSection("exception") {
@@ -47,15 +50,17 @@ func readBridge(root *section, c *Config) *bridge.Config {
 	if observing && !b.Observe {
 		s.fail("observe", "must not be false while bgp.observe is true")
 	}
-	if len(b.Remotes) > 0 && !b.Observe {
-		s.require("sig", "prefixes cross through a SCION IP gateway")
+	if len(b.Remotes) > 0 && !b.Observe && !s.has("sig") {
+		s.require("tunnel", "packets cross through it, and an empty [bridge.tunnel] will often do")
 	}
+	s.removed("sig", `as Isthmus now carries the packets: stop the SIG, put [bridge.tunnel] in place of this section, `+
+		`and give each remote on a stock SIG encryption = "off"`)
 	if len(b.NextHops) > 2 || len(b.NextHops) == 2 && b.NextHops[0].Is4() == b.NextHops[1].Is4() {
 		s.fail("next_hop", "has more than one address of a family")
 	}
 	if c.BGP != nil && len(c.BGP.Neighbors) > 0 && len(b.Remotes) > 0 {
 		if len(b.NextHops) == 0 {
-			s.warn("next_hop", "not set, so no route from SCION enters BGP; give the SIG's address")
+			s.warn("next_hop", "not set, so no route from SCION enters BGP; give this host's address")
 		}
 		if !slices.ContainsFunc(c.BGP.Neighbors, func(n Neighbor) bool { return n.Bridge }) {
 			root.warn("bridge", "no neighbour has bridge = true, so none gets the routes from SCION")
@@ -80,30 +85,37 @@ func transitNeighbor(b *BGP) netip.Addr {
 	return netip.Addr{}
 }
 
-func readSIG(parent *section) *bridge.SIG {
-	s := parent.section("sig")
-	sig := &bridge.SIG{
-		HTTP:          one(s, "http", "", hostPort),
-		RoutingPolicy: one(s, "routing_policy", "", s.file),
-		TrafficPolicy: one(s, "traffic_policy", "", s.file),
-		Reload:        many(s, "reload", text),
+func readTunnel(parent *section) *bridge.Tunnel {
+	s := parent.section("tunnel")
+	t := &bridge.Tunnel{
+		ID:     one(s, "id", "", nonEmpty),
+		Device: one(s, "device", bridge.DefaultDevice, deviceName),
+		Socket: one(s, "socket", "", s.file),
 	}
-	if !parent.has("sig") {
+	if s.has("socket") && s.has("device") {
+		s.fail("socket", "takes the place of device, so give only one")
+	}
+	if !parent.has("tunnel") {
 		return nil
 	}
-	s.require("http", "it is the SIG's metrics.prometheus address")
-	s.require("routing_policy", "it is the SIG's ip_routing_policy_file")
-	s.require("traffic_policy", "it is the SIG's traffic_policy_file")
-	if sig.RoutingPolicy != "" && sig.RoutingPolicy == sig.TrafficPolicy {
-		s.fail("traffic_policy", "is the same file as routing_policy")
+	return t
+}
+
+// Linux takes 15 bytes, and reads a % as a pattern.
+var devicePattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,14}$`)
+
+func deviceName(s string) (string, error) {
+	if !devicePattern.MatchString(s) {
+		return "", fmt.Errorf("want a name of up to 15 letters, digits, dots, hyphens and underscores, not %q", s)
 	}
-	switch {
-	case len(sig.Reload) == 0 || sig.Reload[0] == "" || s.get("reload").kind == scalarNode && strings.Contains(sig.Reload[0], " "):
-		s.fail("reload", `want the command that sends the SIG a SIGHUP, word by word, such as ["systemctl", "kill", "-s", "HUP", "scion-ip-gateway"]`)
-	case strings.Contains(sig.Reload[0], "/"):
-		sig.Reload[0], _ = s.file(sig.Reload[0])
+	return s, nil
+}
+
+func readPathFilter(s *section) tunnel.Filter {
+	if s.has("allow") && len(s.get("allow").list()) == 0 {
+		s.fail("allow", "must not be empty; leave it out to allow every AS")
 	}
-	return sig
+	return tunnel.Filter{Allow: distinct(s, "allow", isdOrAS), Deny: distinct(s, "deny", isdOrAS)}
 }
 
 func readRemotes(parent *section) (remotes []bridge.Remote) {
@@ -117,6 +129,11 @@ func readRemotes(parent *section) (remotes []bridge.Remote) {
 			PrefixLimit: int(one(s, "prefix_limit", bridge.DefaultPrefixLimit, number[uint16](1, bridge.MaxPrefixes))),
 			Bindings:    distinct(s, "bindings", s.file),
 			RPKIOnly:    one(s, "rpki_only", false, boolean),
+			Plain: one(s, "encryption", "required", oneOf("required", "off")) == "off",
+			Filter: readPathFilter(s),
+		}
+		if one(s, "prefer", "latency", oneOf("latency", "hops")) == "hops" {
+			r.Prefer = tunnel.PreferHops
 		}
 		if line, repeated := lines[r.IA]; repeated && r.IA != 0 {
 			s.fail("isd_as", fmt.Sprintf("%s is already the remote at line %d", r.IA, line))

@@ -50,14 +50,12 @@ func readSCION(root *section) *control.Config {
 }
 
 func readPolicy(s *section) beacon.Policy {
-	if s.has("allow") && len(s.get("allow").list()) == 0 {
-		s.fail("allow", "must not be empty; leave it out to allow every AS")
-	}
+	filter := readPathFilter(s)
 	return beacon.Policy{
 		Best:         int(one(s, "best", 0, number[uint8](1, beacon.MaxBest))),
 		MaxHops:      int(one(s, "max_hops", 0, number[uint8](1, beacon.MaxHops))),
-		Allow:        distinct(s, "allow", isdOrAS),
-		Deny:         distinct(s, "deny", isdOrAS),
+		Allow:        filter.Allow,
+		Deny:         filter.Deny,
 		DenyISDLoops: one(s, "deny_isd_loops", false, boolean),
 	}
 }

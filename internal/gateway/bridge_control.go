@@ -14,7 +14,8 @@ func (g *Gateway) handleBridge(mux *http.ServeMux) {
 	b := &g.bridge
 	api.BridgePrefixes.HandleRead(mux, on(b, "bridge", (*bridgeSide).claims))
 	api.BridgeMap.HandleRead(mux, on(b, "bridge", (*bridgeSide).trustMap))
-	api.BridgePolicy.HandleRead(mux, on(b, "bridge", func(b *bridgeSide, _ api.Empty) (bridge.Policy, error) { return b.Policy(), nil }))
+	api.BridgePaths.HandleRead(mux, on(b, "bridge", (*bridgeSide).paths))
+	api.BridgeDrainGateway.Handle(mux, on(b, "bridge", (*bridgeSide).drainGateway))
 	api.BridgeDrain.Handle(mux, on(b, "bridge", (*bridgeSide).drain))
 }
 
@@ -43,6 +44,18 @@ func (b *bridgeSide) drain(q api.DrainRequest) (bridge.RemoteStatus, error) {
 		err = api.Refusal(err)
 	}
 	return status, err
+}
+
+func (b *bridgeSide) drainGateway(q api.GatewayDrainRequest) (api.GatewayDrain, error) {
+	return api.GatewayDrain{Drained: !q.Undo}, b.DrainGateway(!q.Undo)
+}
+
+func (b *bridgeSide) paths(q api.RemoteRequest) (api.RemotePathList, error) {
+	remotes, err := b.Paths(q.IA)
+	if err != nil {
+		err = api.Refusal(err)
+	}
+	return api.RemotePathList{Remotes: remotes}, err
 }
 
 // explain adds the claims to what the BGP side has said.

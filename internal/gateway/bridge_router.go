@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
@@ -10,6 +11,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/oa"
+	"github.com/isthmus-gw/isthmus/rpki"
 )
 
 // bridgeRouter is the BGP side as the bridge sees it.
@@ -67,12 +69,36 @@ func (r bridgeRouter) Candidates(ranges []netip.Prefix) map[netip.Prefix]string 
 			found[p] = own.Attestation
 		}
 	}
+	return found
+}
+
+func (r bridgeRouter) Configured() map[netip.Prefix]string {
+	found := map[netip.Prefix]string{}
 	for _, p := range r.bgp.config.Load().Originate {
 		own, _ := r.bgp.validator.Originator.Peek(p)
 		found[p] = own.Attestation
 	}
 	return found
 }
+
+func (r bridgeRouter) Originated(asns []rpki.ASN) (found []netip.Prefix) {
+	if !slices.Contains(asns, rpki.ASN(r.asn)) {
+		return nil
+	}
+	for _, n := range r.bgp.neighbors() {
+		if n.SessionConfig.ASN != r.asn {
+			continue
+		}
+		for route := range r.bgp.gate.Routes(n.Address.Addr(), policy.In, netip.Prefix{}) {
+			if route.Origin() == r.asn && r.mayEnterSCION(route) {
+				found = append(found, route.Prefix)
+			}
+		}
+	}
+	return found
+}
+
+func (r bridgeRouter) Recovered() { r.bgp.gate.AwaitBridge(false) }
 
 func (r bridgeRouter) Announce(routes []bridge.Route) error {
 	bridged := make([]speaker.Bridged, len(routes))

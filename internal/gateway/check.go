@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
 
@@ -73,21 +72,6 @@ func idlePolicies(p beacon.Policies, t *topology.Topology) (warnings []string) {
 		warnIfSet("core", p.Core, "not a")
 	}
 	return warnings
-}
-
-func checkBridge(c *config.Config) (warnings []string, _ error) {
-	dir, err := topology.Load(c.SCION.Dir)
-	if err != nil {
-		return nil, nil // checkSCION says so
-	}
-	if len(c.Bridge.Remotes) > 0 && len(dir.Gateways) == 0 {
-		warnings = append(warnings, "bridge: topology.json has no entry under sigs, so no remote can find our SIG")
-	}
-	settings := bridge.Load(*c.Bridge)
-	for _, warning := range settings.Expiries(time.Now()) {
-		warnings = append(warnings, "bridge: "+warning)
-	}
-	return warnings, errors.Join(settings.OwnFailures, settings.RemoteFailures, checkRemotes(c.Bridge, dir.IA))
 }
 
 func checkRemotes(c *bridge.Config, local addr.IA) error {

@@ -9,11 +9,15 @@ import (
 
 func (m metrics) bridge(s *bridge.Status) {
 	m.flag("bridge_observe", "Whether the bridge only observes.", s.Observe)
+	m.flag("bridge_drained", "Whether the whole gateway has been taken out of service.", s.Drained)
 	for state, n := range s.Claims {
 		m.with("state", string(state)).gauge("bridge_claims", "Claims to prefixes, the remotes' and ours.", n)
 	}
 	for reason, n := range s.Refused {
 		m.with("reason", string(reason)).gauge("bridge_claims_refused", "Claims of remotes that are refused.", n)
+	}
+	for reason, n := range s.Withheld {
+		m.with("reason", string(reason)).gauge("bridge_claims_withheld", "Own prefixes that are withheld from SCION.", n)
 	}
 	for _, r := range s.Remotes {
 		m := m.with("isd_as", r.IA.String())
@@ -23,13 +27,10 @@ func (m metrics) bridge(s *bridge.Status) {
 	}
 	m.bindings(s.Bindings)
 
-	m.byLabel("bridge_drift", "Differences between what the bridge has decided and what the speaker and the SIG do.", "kind", api.DriftByKind(s.Drift))
-	m.counter("bridge_repairs_total", "Routes and policies that were found wrong and put right.", s.Drift.Repairs)
-	if s.SIG != nil {
-		m.flag("bridge_sig_up", "Whether the local SIG answers.", s.SIG.Up)
-		m.flag("bridge_sig_policy_failed", "Whether the last write or reload of the SIG's policy failed.", s.SIG.PolicyError != "")
-		m.counter("bridge_sig_reloads_total", "Reloads of the SIG that took effect.", s.SIG.Reloads)
-		m.counter("bridge_sig_failures_total", "Writes and reloads of the SIG's policy that failed.", s.SIG.Failures)
+	m.byLabel("bridge_drift", "Differences between what the bridge has decided and what the speaker and the kernel have.", "kind", api.DriftByKind(s.Drift))
+	m.counter("bridge_repairs_total", "Routes that were found wrong and put right.", s.Drift.Repairs)
+	if s.Tunnel != nil {
+		m.tunnel(s)
 	}
 }
 

@@ -36,8 +36,6 @@ const (
 	maxBuckets = 1 << 16
 
 	maxLookupResponse   = 16 << 20 // bytes
-	maxGatewaysResponse = 64 << 10 // bytes
-	maxPrefixEntry      = 32       // bytes for each prefix that a SIG may send; an IPv6 one takes 23
 	maxResponse         = 4 << 20  // bytes, of any other RPC
 	maxFetchedChains    = 32       // taken from one response
 	maxFetchedTRCs      = 32       // updates fetched for one chain

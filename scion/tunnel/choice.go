@@ -64,6 +64,11 @@ const (
 	CauseLatency  Cause = "latency"
 )
 
+// Causes lists them all.
+func Causes() []Cause {
+	return []Cause{CauseDown, CauseSilent, CauseDraining, CauseLoss, CauseSize, CauseHops, CauseLatency}
+}
+
 // gain says in what way another is clearly better than the one in use, which works.
 func (p Preference) gain(inUse, other *quality) Cause {
 	switch {

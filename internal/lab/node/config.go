@@ -36,16 +36,15 @@ type Bridge struct {
 	NextHops  []netip.Addr   `toml:"next_hop,omitempty"`
 	LocalPref uint32         `toml:"local_pref,omitzero"`
 	Interval  string         `toml:"interval,omitempty"`
-	SIG       SIG            `toml:"sig"`
+	Tunnel *Tunnel `toml:"tunnel,omitempty"`
 	Remotes   []Remote       `toml:"remote,omitempty"`
 }
 
-// SIG is the [bridge.sig] section.
-type SIG struct {
-	HTTP          netip.AddrPort `toml:"http"`
-	RoutingPolicy string         `toml:"routing_policy"`
-	TrafficPolicy string         `toml:"traffic_policy"`
-	Reload        []string       `toml:"reload"`
+// Tunnel is the [bridge.tunnel] section.
+type Tunnel struct {
+	ID     string `toml:"id,omitempty"`
+	Device string `toml:"device,omitempty"`
+	Socket string `toml:"socket,omitempty"`
 }
 
 // Remote is one [[bridge.remote]] section.
@@ -54,6 +53,7 @@ type Remote struct {
 	Description string   `toml:"description,omitempty"`
 	Bindings    []string `toml:"bindings,omitempty"`
 	RPKIOnly    bool     `toml:"rpki_only,omitzero"`
+	Encryption string `toml:"encryption,omitempty"`
 }
 
 // API is the [api] section.
