@@ -16,6 +16,7 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 const prefixesEach = 100
@@ -25,14 +26,15 @@ type crowd struct {
 	*rig
 	lists map[addr.IA][]netip.Prefix
 	first rpki.VRP
+	keys  []rpki.RouterKey
 }
 
 func newCrowd(b *testing.B, remotes int) *crowd {
 	c := &crowd{lists: map[addr.IA][]netip.Prefix{}, rig: &rig{
-		world: bindtest.New(time.Now(), home), routes: map[netip.Prefix]Route{}, fars: map[addr.IA]*far{},
+		world: bindtest.New(time.Now(), home), routes: map[netip.Prefix]Route{}, fars: map[addr.IA]*far{}, plane: new(plane), topology: newTopology(30056),
 		verifier: oa.NewVerifier(oa.VerifierConfig{Journal: oa.NewJournal(nil), Wake: func() {}}, oa.NewRecords()),
 	}}
-	settings := Load(Config{NextHops: []netip.Addr{hop}})
+	settings := Load(Config{NextHops: []netip.Addr{hop}, Tunnel: new(Tunnel)})
 	var data rpki.Data
 	for i := range remotes {
 		ia, asn := addr.MustIAFrom(1, addr.AS(i+1)), rpki.ASN(65536+i)
@@ -46,29 +48,36 @@ func newCrowd(b *testing.B, remotes int) *crowd {
 		c.fars[ia] = &far{claims: c.lists[ia]}
 	}
 	c.table, c.first = rpki.NewTable(data), data.VRPs[0]
+	c.keys = data.RouterKeys
 	c.verifier.Update(c.table, time.Now())
 	db := must(bbolt.Open(filepath.Join(b.TempDir(), "db"), 0o600, nil))
 	b.Cleanup(func() { db.Close() })
 	c.Bridge = must(New(settings, Environment{
 		IA: home, SCION: func() SCION { return network{c.rig} }, RPKI: func() RPKI { return RPKI{Table: c.table} },
-		Router: speaker{c.rig}, DB: db, Log: slog.New(slog.DiscardHandler),
+		Router: speaker{c.rig}, DB: db, openTunnel: c.open, Log: slog.New(slog.DiscardHandler),
 	}))
-	c.react(time.Now())
-	c.pass(time.Now(), false)
+	c.tunnel.config = settings.Tunnel
+	c.tunnel.current.Store(must(c.tunnel.open()))
+	c.tunnel.setRemotes(c.tunnelRemotes)
+	c.underlay.addresses.Store(new([]netip.Addr))
+	c.settle()
+	c.surveyor.survey(time.Now())
+	c.settle()
 	return c
 }
 
-// claimAll takes every remote's list, and does all up to the text of the SIG's policy. The remotes name no
-// SIG, so that none is left out for lack of room.
-func (c *crowd) claimAll() {
-	now := time.Now()
-	for ia, list := range c.lists {
-		r := c.arbiter.remote(ia)
-		r.gateways = []netip.AddrPort{{}}
-		r.takeLists(map[netip.AddrPort]prefixList{{}: {prefixes: list}}, nil, now)
-		r.gateways = nil
+// settle does all up to the tunnel's table.
+func (c *crowd) settle() {
+	for done := false; !done; {
+		done = c.decider.decide(time.Now())
 	}
-	c.pass(now, false)
+}
+
+// claimAll takes every remote's list.
+func (c *crowd) claimAll() {
+	c.plane.look()
+	c.decider.reassess()
+	c.settle()
 }
 
 func cpuOf(work func()) time.Duration {
@@ -83,9 +92,15 @@ func BenchmarkAuthoriseThousandRemotes(b *testing.B) {
 	for b.Loop() {
 		c := newCrowd(b, 1000)
 		first += cpuOf(c.claimAll)
-		again += cpuOf(func() { c.pass(time.Now(), false) })
-		if got := c.Status().Claims[StateAccepted]; got != 1000*prefixesEach {
-			b.Fatalf("%d claims are accepted", got)
+		c.announcer.react(time.Now())
+		c.announcer.pass(time.Now())
+		again += cpuOf(func() {
+			c.surveyor.survey(time.Now())
+			c.settle()
+			c.announcer.pass(time.Now())
+		})
+		if got := c.Status().Claims[StateAnnounced]; got != 1000*prefixesEach {
+			b.Fatalf("%d claims are announced", got)
 		}
 	}
 	b.ReportMetric(0, "ns/op")
@@ -96,14 +111,13 @@ func BenchmarkAuthoriseThousandRemotes(b *testing.B) {
 	}
 }
 
-// BenchmarkOneROAChange times the way from a new table to the withdrawal or the announcement.
+// BenchmarkOneROAChange times the way from new RPKI data, by the tunnel's table, to the withdrawal or the announcement.
 func BenchmarkOneROAChange(b *testing.B) {
 	const flips = 20_000
 	perChange := func(remotes int) float64 {
 		c := newCrowd(b, remotes)
-		c.sig.local = fakeSIG{c.rig}
 		c.claimAll()
-		c.pass(time.Now(), false)
+		c.announcer.react(time.Now())
 		var gone rpki.Update
 		gone.WithdrawVRP(c.first)
 		tables := [2]*rpki.Table{must(c.table.Apply(&gone)), c.table}
@@ -111,7 +125,8 @@ func BenchmarkOneROAChange(b *testing.B) {
 		cpu := cpuOf(func() {
 			for i := range flips {
 				c.table = tables[i%2]
-				c.react(time.Now())
+				c.settle()
+				c.announcer.react(time.Now())
 			}
 		})
 		if events := c.takeEvents(); len(events) != flips {
@@ -127,5 +142,61 @@ func BenchmarkOneROAChange(b *testing.B) {
 	b.ReportMetric(many/few, "x-10-remotes")
 	if many > 3*few {
 		b.Errorf("with 100 times the remotes, a change costs %.1f times as much", many/few)
+	}
+}
+
+// BenchmarkPacketsStop times the way from new RPKI data to a table that drops the packets, with 100,000 prefixes of
+// 1,000 remotes and 1,000 of our own. Each time, all remotes have just gone down or come up, which is the most work
+// that can be ahead of it.
+func BenchmarkPacketsStop(b *testing.B) {
+	c := newCrowd(b, 1000)
+	data := c.table.Data()
+	s := *c.settings.Load()
+	s.Bindings = []string{"ours"}
+	s.files["ours"] = file{bindings: []*binding.Binding{c.world.Half(c.world.Statement(home, homeASN))}}
+	data.RouterKeys = append(data.RouterKeys, c.world.RouterKey(homeASN))
+	for i := range 1000 {
+		s.Advertise = append(s.Advertise, netip.PrefixFrom(netip.AddrFrom4([4]byte{20, byte(i >> 8), byte(i)}), 24))
+		data.VRPs = append(data.VRPs, rpki.VRP{Prefix: s.Advertise[i], MaxLength: 24, ASN: homeASN})
+	}
+	whole := rpki.NewTable(data)
+	c.table = whole
+	bindtest.Check(c.Reconfigure(&s))
+	c.settle()
+	c.surveyor.survey(time.Now())
+	c.claimAll()
+	var theirROA, theirKey, ourROA rpki.Update
+	theirROA.WithdrawVRP(c.first)
+	theirKey.WithdrawKey(c.keys[0])
+	ourROA.WithdrawVRP(data.VRPs[len(data.VRPs)-1])
+	var worst time.Duration
+	for b.Loop() {
+		for update, p := range map[*rpki.Update]netip.Prefix{&theirROA: c.first.Prefix, &theirKey: c.first.Prefix, &ourROA: s.Advertise[999]} {
+			passes := func() bool { h := c.plane.table.Get(p); return h.Ours || h.Holder != 0 || len(h.Standby) > 0 }
+			if !passes() {
+				b.Fatalf("%s is not in the table", p)
+			}
+			for _, f := range c.fars {
+				f.down = map[bool]error{true: tunnel.ReasonNoProbeAnswer}[f.down == nil]
+			}
+			c.plane.look()
+			c.decider.reassess()
+			next := must(whole.Apply(update))
+			worst = max(worst, cpuOf(func() {
+				c.decider.decide(time.Now()) // the round that is under way
+				c.table = next
+				c.decider.decide(time.Now())
+			}))
+			if passes() {
+				b.Fatalf("%s is still in the table", p)
+			}
+			c.table = whole
+			c.settle()
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(float64(worst.Microseconds())/1000, "worst-cpu-ms")
+	if worst > 100*time.Millisecond {
+		b.Errorf("the target is 100 ms, and it took %s", worst)
 	}
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bridge/internal/bindtest"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 func TestEachRefusalHasItsOwnReason(t *testing.T) {
@@ -60,7 +61,7 @@ func TestEachRefusalHasItsOwnReason(t *testing.T) {
 				}
 				r.claims(beta, c.claim)
 				r.want(beta, c.claim, StateRefused, reason)
-				r.wantPolicy()
+				r.wantHolding(c.claim, "")
 				if r.Status().Refused[reason] != 1 {
 					t.Errorf("the counts are %v", r.Status().Refused)
 				}
@@ -125,9 +126,9 @@ func TestBadInputCostsOnlyItsSender(t *testing.T) {
 	}
 	for want, spoil := range map[Reason]func(*far){
 		binding.ReasonMalformed: func(f *far) { f.offer = offer{bindings: [][]byte{[]byte("\x1b[2J")}}.marshal() },
-		reasonBadPrefixList:     func(f *far) { f.claims = append(f.claims, netip.Prefix{}) },
+		reasonBadPrefixList:     func(f *far) { f.fault = tunnel.ReasonBadPrefixList },
 		reasonPrefixLimit:       func(f *far) { f.claims = many },
-		reasonBadGateways:       func(f *far) { f.sigs = maxGateways + 1 },
+		reasonBadGateways:       func(f *far) { f.fault = tunnel.ReasonBadGateways },
 	} {
 		t.Run(string(want), func(t *testing.T) {
 			play(t, func(r *rig) {
@@ -138,14 +139,14 @@ func TestBadInputCostsOnlyItsSender(t *testing.T) {
 				}
 				r.takeEvents()
 				r.change(func() { spoil(r.fars[beta]) })
-				if r.wantPolicy("accept alpha home " + alphaNet); want == binding.ReasonMalformed {
+				if r.wantHolding(alphaNet, "alpha"); want == binding.ReasonMalformed {
 					r.want(beta, betaNet, StateRefused, want)
 					r.wantEvents()
 				} else {
 					r.wantAlert(string(want))
-					r.wantEvents("withdraw "+betaNet, "policy")
+					r.wantEvents("withdraw " + betaNet)
 				}
-				r.change(func() { r.fars[beta].sigs = 1 })
+				r.change(func() { r.fars[beta].fault = nil })
 				r.bound(beta, betaASN, betaNet)
 				r.want(beta, betaNet, StateAnnounced, "")
 				r.wantAlert("")
@@ -241,19 +242,4 @@ func FuzzOffer(f *testing.F) {
 			t.Fatal("it reads back as another")
 		}
 	})
-}
-
-// A dead SIG makes each round last, so at some of these moments the list turns bad during one.
-func TestALateAnswerDoesNotMendABadGatewayList(t *testing.T) {
-	for moment := range 9 {
-		play(t, func(r *rig) {
-			r.change(func() { r.fars[alpha].sigs, r.fars[alpha].deadSIGs = 2, true })
-			r.bound(alpha, alphaASN, alphaNet)
-			r.wait(time.Duration(moment+2) * DefaultInterval)
-			r.want(alpha, alphaNet, StateAnnounced, "")
-			r.change(func() { r.fars[alpha].sigs = maxGateways + 1 })
-			r.wantPolicy()
-			r.wantAlert(string(reasonBadGateways))
-		})
-	}
 }

@@ -5,21 +5,25 @@ import (
 	"net/netip"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
 	"pgregory.net/rapid"
 
 	"github.com/isthmus-gw/isthmus/bridge/internal/prefixes"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
-// model is the ledger done the slow and obvious way: one address at a time, from nothing.
+// model is the ledger done the slow and obvious way: one prefix at a time, from nothing.
 type model struct {
 	vrps       []rpki.VRP
 	hasData    bool
 	standings  map[addr.IA]standing
 	claims     map[addr.IA][]netip.Prefix
 	advertised []netip.Prefix
+	underlay   []netip.Addr
+	observing  bool
 }
 
 func within(outer, inner netip.Prefix) bool {
@@ -33,28 +37,26 @@ func (m *model) allows(g grant, p netip.Prefix) bool {
 		(len(g.limits) == 0 || slices.ContainsFunc(g.limits, func(l netip.Prefix) bool { return within(l, p) }))
 }
 
-// owner is the best live holder of the longest prefix that anybody holds.
-func (m *model) owner(address netip.Addr) (best addr.IA) {
-	rank := func(ia addr.IA) int {
-		return map[bool]int{false: 1000}[m.standings[ia].stalled] + 10*int(m.standings[ia].priority) - int(ia.AS())
+func (m *model) authorised(ia addr.IA, p netip.Prefix) bool {
+	return slices.ContainsFunc(m.standings[ia].grants, func(g grant) bool { return m.allows(g, p) }) && !slices.ContainsFunc(m.underlay, p.Contains)
+}
+
+// holding is what the table says once every withdrawal has had its time.
+func (m *model) holding(p netip.Prefix) (h tunnel.Holding) {
+	if h.Ours = slices.Contains(m.advertised, p); h.Ours || m.observing {
+		return h
 	}
-	for bits := 32; bits > 0; bits-- {
-		p, held := netip.PrefixFrom(address, bits).Masked(), false
-		if slices.Contains(m.advertised, p) {
-			return 0
-		}
-		for ia, s := range m.standings {
-			if slices.Contains(m.claims[ia], p) && s.outOfUse != reasonDrained && slices.ContainsFunc(s.grants, func(g grant) bool { return m.allows(g, p) }) {
-				if held = true; s.outOfUse == "" && (best == 0 || rank(ia) > rank(best)) {
-					best = ia
-				}
+	rank := func(ia addr.IA) int { return 10*int(m.standings[ia].priority) - int(ia.AS()) }
+	for _, ia := range slices.Sorted(maps.Keys(m.standings)) {
+		if s := m.standings[ia]; slices.Contains(m.claims[ia], p) && !s.drained && m.authorised(ia, p) {
+			h.Standby = append(h.Standby, ia)
+			if s.outOfUse == "" && (h.Holder == 0 || rank(ia) > rank(h.Holder)) {
+				h.Holder = ia
 			}
 		}
-		if held {
-			return best
-		}
 	}
-	return 0
+	h.Standby = slices.DeleteFunc(h.Standby, func(ia addr.IA) bool { return ia == h.Holder })
+	return h
 }
 
 func TestLedgerAgreesWithTheModel(t *testing.T) {
@@ -74,7 +76,12 @@ func TestLedgerAgreesWithTheModel(t *testing.T) {
 	owned := 0
 	rapid.Check(t, func(t *rapid.T) {
 		m, l := &model{standings: map[addr.IA]standing{}, claims: map[addr.IA][]netip.Prefix{}}, newLedger(func(*claim) {})
-		regions := map[netip.Prefix][]netip.Prefix{} // kept only from what settle reports
+		table, now := map[netip.Prefix]tunnel.Holding{}, time.Unix(1, 0) // kept only from what settle reports
+		settle := func() {
+			for _, c := range l.settle(now) {
+				table[c.prefix] = c.holding(m.observing)
+			}
+		}
 		t.Repeat(map[string]func(*rapid.T){
 			"rpki": func(t *rapid.T) {
 				m.vrps, m.hasData = slices.Clone(m.vrps[min(len(m.vrps), rapid.IntRange(0, 1).Draw(t, "gone")):]), rapid.IntRange(0, 9).Draw(t, "data") < 9
@@ -88,8 +95,12 @@ func TestLedgerAgreesWithTheModel(t *testing.T) {
 			"remote": func(t *rapid.T) {
 				who := ia.Draw(t, "ia")
 				m.standings[who] = standing{
-					grants.Draw(t, "grants"), rapid.Uint32Max(1).Draw(t, "priority"), rapid.Bool().Draw(t, "stalled"),
-					rapid.SampledFrom([]Reason{"", "", "", reasonUnreachable, reasonDrained}).Draw(t, "absent"),
+					grants.Draw(t, "grants"), rapid.Uint32Max(1).Draw(t, "priority"),
+					rapid.SampledFrom([]Reason{"", "", "", reasonUnreachable, reasonDrained}).Draw(t, "absent"), false,
+				}
+				if s := m.standings[who]; s.outOfUse == reasonDrained {
+					s.drained = rapid.Bool().Draw(t, "drained")
+					m.standings[who] = s
 				}
 				l.setStanding(who, m.standings[who])
 			},
@@ -109,23 +120,41 @@ func TestLedgerAgreesWithTheModel(t *testing.T) {
 				delete(m.claims, who)
 				l.forget(who)
 			},
-			"settle": func(t *rapid.T) {
-				for _, p := range l.settle() {
-					delete(regions, p)
-					if c, ok := l.contests.Get(p); ok {
-						regions[p] = c.region
-					}
+			"config": func(t *rapid.T) {
+				m.observing, m.underlay = rapid.IntRange(0, 5).Draw(t, "observe") == 5, nil
+				if rapid.Bool().Draw(t, "underlay") {
+					m.underlay = []netip.Addr{prefix.Draw(t, "address").Addr()}
 				}
-				accepts, reported := l.accepts(), prefixes.Set(slices.Concat(slices.Collect(maps.Values(regions))...))
-				for host := range byte(8) {
-					address := netip.AddrFrom4([4]byte{10, 0, 0, host})
-					want := m.owner(address)
-					for _, who := range []addr.IA{1<<48 | 1, 1<<48 | 2, 1<<48 | 3} {
-						if prefixes.Set(accepts[who]).Contains(address) != (who == want) || reported.Contains(address) != (want != 0) {
-							t.Fatalf("%s should go to %s, but the SIG accepts %v, and reported are %v", address, want, accepts, regions)
+				l.setObserving(m.observing)
+				l.setUnderlay(m.underlay)
+			},
+			"one round ends all that has lost authority": func(t *rapid.T) {
+				settle()
+				for p, h := range table {
+					for _, who := range append(slices.Clone(h.Standby), h.Holder) {
+						if who != 0 && !m.authorised(who, p) {
+							t.Fatalf("%s is still in %+v for %s", who, h, p)
 						}
 					}
-					if want != 0 {
+					if h.Ours && !slices.Contains(m.advertised, p) {
+						t.Fatalf("%s is still ours", p)
+					}
+				}
+			},
+			"time passes": func(t *rapid.T) {
+				for range 2 {
+					for l.expire(now); !l.settled(); {
+						settle()
+					}
+					now = now.Add(withdrawalTime)
+				}
+				for i := range 32 {
+					p := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, 0, byte(i % 8)}), 29+i/8).Masked()
+					got, want := table[p], m.holding(p)
+					if got.Ours != want.Ours || got.Holder != want.Holder || !slices.Equal(slices.Sorted(slices.Values(got.Standby)), want.Standby) {
+						t.Fatalf("%s has %+v, want %+v", p, got, want)
+					}
+					if want.Holder != 0 {
 						owned++
 					}
 				}

@@ -20,7 +20,7 @@ func TestNoLockIsHeldWhileTheRouterIsAskedOrASignatureChecked(t *testing.T) {
 			r.called = func(method string) {
 				r.Status()
 				r.Claims(netip.Prefix{})
-				r.Policy()
+				must(r.Paths(0))
 				r.locked(func() { calls[method]++ })
 			}
 		})
@@ -30,7 +30,7 @@ func TestNoLockIsHeldWhileTheRouterIsAskedOrASignatureChecked(t *testing.T) {
 		r.wait(reconcileInterval)
 		r.setTable(rpki.NewTable(rpki.Data{}))
 		r.locked(func() {
-			for _, method := range []string{"Trust", "Signer", "Judge", "Originates", "Candidates", "Announce", "Withdraw", "Announced"} {
+			for _, method := range []string{"Trust", "Signer", "Judge", "Originates", "Candidates", "Originated", "Announce", "Withdraw", "Announced"} {
 				if calls[method] == 0 {
 					t.Errorf("%s was never called", method)
 				}

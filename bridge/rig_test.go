@@ -1,7 +1,6 @@
 package bridge
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,20 +16,23 @@ import (
 	"testing/synctest"
 	"time"
 
+	"connectrpc.com/connect"
 	"github.com/scionproto/scion/pkg/addr"
 	"go.etcd.io/bbolt"
-	"go4.org/netipx"
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
 	"github.com/isthmus-gw/isthmus/bridge/internal/bindtest"
 	"github.com/isthmus-gw/isthmus/bridge/internal/prefixes"
-	"github.com/isthmus-gw/isthmus/bridge/internal/sig"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/repo"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/pki/trust"
+	"github.com/isthmus-gw/isthmus/scion/renewal"
+	"github.com/isthmus-gw/isthmus/scion/topology"
+	"github.com/isthmus-gw/isthmus/scion/transport"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 // beta's SCION AS number is alpha's BGP AS number.
@@ -39,6 +41,11 @@ var (
 	hop               = netip.MustParseAddr("192.0.2.1")
 	alphaNet, betaNet = "203.0.113.0/24", "198.51.100.0/24"
 )
+
+const homeNet = "198.18.0.0/24"
+
+// moment is long enough for the tunnel to notice a change.
+const moment = 400 * time.Millisecond
 
 const homeASN, alphaASN, betaASN = 64496, 64497, 64498
 
@@ -50,15 +57,14 @@ func vrp(prefix string, maxLength uint8, asn rpki.ASN) rpki.VRP {
 
 // far is what the rig's network knows of a remote.
 type far struct {
-	offer            []byte
-	claims           []netip.Prefix
-	sigs             int
-	deadSIGs         bool
-	noPath, stock    bool
-	silent, unprobed bool // its SIG does not answer us; or, not the local SIG's probes
+	offer  []byte
+	claims []netip.Prefix
+	// down and fault are what the tunnel finds. A stock one has no offer, and a silent one gives no prefix list.
+	down, fault   error
+	stock, silent bool
 }
 
-// rig is a bridge in a synctest bubble, and plays its control service, its speaker and its SIG.
+// rig is a bridge in a synctest bubble, and plays its control service, its speaker and its tunnel.
 type rig struct {
 	*Bridge
 	t      *testing.T
@@ -67,22 +73,28 @@ type rig struct {
 	db     *bbolt.DB
 	stop   func()
 
-	lock         sync.Mutex
-	table        *rpki.Table
-	repositories *repo.Result
-	validating   bool
-	verifier     *oa.Verifier
-	fars         map[addr.IA]*far
-	dead         lookup.Interface
-	// routes is the speaker's table, and events is each change to it or to the SIG's policy.
-	routes      map[netip.Prefix]Route
-	events      []string
-	inBGP       map[netip.Prefix]string
-	ours        netip.Prefix
-	files       *sig.Files
-	passes      int
-	sigDown     bool
-	reloadsFail bool
+	lock          sync.Mutex
+	table         *rpki.Table
+	repositories  *repo.Result
+	validating    bool
+	verifier      *oa.Verifier
+	fars          map[addr.IA]*far
+	topology      *topology.Topology
+	hosts         map[string][]netip.Addr
+	underlayHosts []string
+	// routes is the speaker's table, and events is each change to it.
+	routes     map[netip.Prefix]Route
+	events     []string
+	inBGP      map[netip.Prefix]string
+	ours       netip.Prefix
+	originated []netip.Prefix
+	restarted  bool
+	passes     int
+	// plane is the last tunnel that was opened. onTable is told of each table, and kernel is the answer to a route.
+	plane    *plane
+	onTable  func(*tunnel.Table)
+	kernel   error
+	noDevice bool
 	// called is told when the bridge asks the router, or asks for keys to sign or verify with.
 	called func(method string)
 }
@@ -91,8 +103,9 @@ type rig struct {
 func play(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r := &rig{
-			t: t, world: bindtest.New(time.Now(), home, alpha, beta), fars: map[addr.IA]*far{alpha: {sigs: 1}, beta: {sigs: 1}},
-			config: Config{NextHops: []netip.Addr{hop}, LocalPref: 150, Remotes: []Remote{{IA: alpha}, {IA: beta}}},
+			t: t, world: bindtest.New(time.Now(), home, alpha, beta), fars: map[addr.IA]*far{alpha: {}, beta: {}},
+			plane: new(plane), topology: newTopology(30056),
+			config: Config{NextHops: []netip.Addr{hop}, LocalPref: 150, Tunnel: &Tunnel{Device: DefaultDevice}, Remotes: []Remote{{IA: alpha}, {IA: beta}}},
 			routes: map[netip.Prefix]Route{}, db: must(bbolt.Open(filepath.Join(t.TempDir(), "db"), 0o600, &bbolt.Options{NoSync: true})),
 			verifier: oa.NewVerifier(oa.VerifierConfig{Validity: 24 * time.Hour, Journal: oa.NewJournal(nil), Wake: func() {}}, oa.NewRecords()),
 		}
@@ -104,15 +117,25 @@ func play(t *testing.T, test func(*rig)) {
 	})
 }
 
+func newTopology(dataPort uint16) *topology.Topology {
+	return &topology.Topology{IA: home, Gateways: []topology.Gateway{{ID: "sig1", Data: netip.AddrPortFrom(hop, dataPort)}}}
+}
+
+func (r *rig) load() *Settings {
+	s := Load(r.config)
+	s.Underlay = r.underlayHosts
+	return s
+}
+
 func (r *rig) start() {
-	r.Bridge = must(New(Load(r.config), Environment{
+	r.Bridge = must(New(r.load(), Environment{
+		openTunnel: r.open, Resolver: network{r},
 		IA: home, SCION: func() SCION { return network{r} }, Router: speaker{r}, DB: r.db, Log: slog.New(slog.NewTextHandler(r.t.Output(), nil)),
 		RPKI: func() (data RPKI) {
 			r.locked(func() { data.Table, data.Repositories, data.Validating = r.table, r.repositories, r.validating })
 			return data
 		},
 	}))
-	r.sig.local = fakeSIG{r}
 	ctx, cancel := context.WithCancel(context.Background())
 	var wg sync.WaitGroup
 	wg.Go(func() { r.Run(ctx) })
@@ -124,12 +147,13 @@ func (r *rig) start() {
 func (r *rig) crash() {
 	r.stop()
 	clear(r.routes)
+	r.restarted = true
 	r.start()
 }
 
 func (r *rig) restart() {
 	r.crash()
-	r.wait(holdTime)
+	r.wait(2 * tickInterval)
 }
 
 func (r *rig) locked(do func()) {
@@ -148,7 +172,7 @@ func (r *rig) note(method string) {
 // change alters the world, and lets every remote be asked again.
 func (r *rig) change(do func()) {
 	r.locked(do)
-	r.wait(DefaultInterval + handoverTime + 2*tickInterval)
+	r.wait(DefaultInterval + withdrawalTime + 2*tickInterval)
 }
 
 func (*rig) wait(d time.Duration) {
@@ -159,7 +183,7 @@ func (*rig) wait(d time.Duration) {
 func (r *rig) reconfigure(edit func(*Config)) {
 	r.config.Remotes = slices.Clone(r.config.Remotes)
 	edit(&r.config)
-	r.Reconfigure(Load(r.config))
+	bindtest.Check(r.Reconfigure(r.load()))
 	r.change(func() {})
 }
 
@@ -225,18 +249,52 @@ func (r *rig) route(prefix string) (route Route) {
 	return route
 }
 
-// wantPolicy checks the routing policy in force, with names for the ASes.
-func (r *rig) wantPolicy(lines ...string) {
-	r.t.Helper()
-	var got string
+// holding is as in "alpha, beta on standby", "ours" or "".
+func (r *rig) holding(prefix string) string {
+	var h tunnel.Holding
 	r.locked(func() {
-		if r.files != nil {
-			got = strings.NewReplacer(home.String(), "home", alpha.String(), "alpha", beta.String(), "beta").Replace(r.files.Routing)
+		if r.plane.table != nil {
+			h = r.plane.table.Get(netip.MustParsePrefix(prefix))
 		}
 	})
-	if strings.TrimSpace(got) != strings.Join(lines, "\n") {
-		r.t.Fatalf("the policy is\n%swant\n%s", got, strings.Join(lines, "\n"))
+	names := map[addr.IA]string{alpha: "alpha", beta: "beta"}
+	var parts []string
+	if h.Ours {
+		parts = append(parts, "ours")
 	}
+	if h.Holder != 0 {
+		parts = append(parts, names[h.Holder])
+	}
+	for _, ia := range slices.Sorted(slices.Values(h.Standby)) {
+		parts = append(parts, names[ia]+" on standby")
+	}
+	return strings.Join(parts, ", ")
+}
+
+func (r *rig) wantHolding(prefix, want string) {
+	r.t.Helper()
+	if got := r.holding(prefix); got != want {
+		r.t.Fatalf("the table has %q for %s, want %q", got, prefix, want)
+	}
+}
+
+func (r *rig) wantService(ia addr.IA, want tunnel.Service) {
+	r.t.Helper()
+	var got tunnel.Service
+	if r.locked(func() { got = r.plane.remotes[ia].Service }); got != want {
+		r.t.Fatalf("the service for %s is %d, want %d", ia, got, want)
+	}
+}
+
+// advertise gives us a binding, and BGP routes for the prefixes.
+func (r *rig) advertise(list ...string) {
+	r.locked(func() {
+		r.inBGP = map[netip.Prefix]string{}
+		for _, p := range bindtest.Prefixes(list...) {
+			r.inBGP[p] = "attestation of " + p.String()
+		}
+	})
+	r.reconfigure(func(c *Config) { c.Bindings = []string{r.file(r.world.Half(r.world.Statement(home, homeASN)).Raw)} })
 }
 
 // wantEvents checks what has happened since takeEvents.
@@ -261,8 +319,13 @@ func (r *rig) wantAlert(text string) {
 
 var errSilent = errors.New("no answer")
 
-// network has two paths to each remote.
+// network is the control service, and the resolver.
 type network struct{ *rig }
+
+// Only a real tunnel calls these three.
+func (network) Identity(time.Time) (renewal.Identity, error)          { return renewal.Identity{}, errSilent }
+func (network) Paths(context.Context, addr.IA) ([]lookup.Path, error) { return nil, errSilent }
+func (network) Endpoint() *transport.Endpoint                         { return nil }
 
 func (n network) Trust() *trust.Store {
 	n.note("Trust")
@@ -275,55 +338,24 @@ func (n network) Signer(at time.Time) (signer *pki.Signer, err error) {
 	return signer, err
 }
 
-func (n network) Paths(_ context.Context, to addr.IA) (paths []lookup.Path, _ error) {
-	if f, _ := n.reach(lookup.Path{Dst: to}); f.noPath {
-		return nil, lookup.ReasonNoPath
-	}
-	for id := range uint16(2) {
-		paths = append(paths, lookup.Path{Dst: to, Interfaces: []lookup.Interface{{IA: home, ID: id + 1}}})
-	}
-	return paths, nil
+func (n network) Topology() (t *topology.Topology) {
+	n.locked(func() { t = n.topology })
+	return t
 }
 
-func (n network) reach(via lookup.Path) (f far, err error) {
-	n.locked(func() {
-		if f = *n.fars[via.Dst]; slices.Contains(via.Interfaces, n.dead) {
-			err = errSilent
-		}
-	})
-	return f, err
-}
-
-func (n network) Gateways(_ context.Context, via lookup.Path) (list []netip.AddrPort, _ error) {
-	f, err := n.reach(via)
-	for i := range f.sigs {
-		list = append(list, netip.AddrPortFrom(hop, uint16(i+1)))
+func (n network) LookupNetIP(_ context.Context, _, host string) (found []netip.Addr, _ error) {
+	if n.locked(func() { found = n.hosts[host] }); found == nil {
+		return nil, errSilent
 	}
-	return list, err
+	return found, nil
 }
 
 func (n network) Bindings(_ context.Context, via lookup.Path, _ []byte) ([]byte, error) {
-	f, err := n.reach(via)
-	if f.offer == nil || f.stock {
-		return nil, errors.New("unimplemented")
+	var f far
+	if n.locked(func() { f = *n.fars[via.Dst] }); f.offer == nil || f.stock {
+		return nil, connect.NewError(connect.CodeUnimplemented, errSilent)
 	}
-	return f.offer, err
-}
-
-// Prefixes takes as long to fail as a real call. Only the first SIG of a remote with deadSIGs answers.
-func (n network) Prefixes(ctx context.Context, via lookup.Path, gateway netip.AddrPort, limit int) ([]netip.Prefix, error) {
-	f, err := n.reach(via)
-	switch {
-	case f.silent || err != nil || f.deadSIGs && gateway.Port() > 1:
-		select {
-		case <-ctx.Done():
-		case <-time.After(10 * time.Second):
-		}
-		return nil, errSilent
-	case len(f.claims) > limit:
-		return nil, pki.ReasonLimit
-	}
-	return slices.Clone(f.claims), nil
+	return f.offer, nil
 }
 
 type speaker struct{ *rig }
@@ -378,43 +410,19 @@ func (s speaker) Announced(list []netip.Prefix) (map[netip.Prefix]bool, error) {
 	return has, nil
 }
 
-type fakeSIG struct{ *rig }
+func (speaker) Configured() map[netip.Prefix]string { return nil }
 
-func (fakeSIG) Run(context.Context) {}
-
-func (s fakeSIG) Want(files *sig.Files) {
-	s.locked(func() {
-		if files != nil && !s.reloadsFail && (s.files == nil || *s.files != *files) {
-			s.files, s.events = files, append(s.events, "policy")
-		}
-	})
+func (s speaker) Originated([]rpki.ASN) (list []netip.Prefix) {
+	s.note("Originated")
+	s.locked(func() { list = slices.Clone(s.originated) })
+	return list
 }
 
-func (s fakeSIG) State() (state sig.State) {
-	s.lock.Lock()
-	defer s.lock.Unlock()
-	if s.sigDown {
-		return sig.State{Down: errSilent}
-	}
-	if s.reloadsFail {
-		state.Behind, state.Failure = true, errors.New("exit status 1")
-	}
-	state.Accepted = map[addr.IA]*netipx.IPSet{}
-	var routed netipx.IPSetBuilder
-	lists := map[string][]netip.Prefix{}
-	for line := range strings.Lines(cmp.Or(s.files, new(sig.Files)).Routing) {
-		if fields := strings.Fields(line); fields[0] == "accept" {
-			lists[fields[1]] = append(lists[fields[1]], bindtest.Prefixes(strings.Split(fields[3], ",")...)...)
+// Recovered is an event only after a restart, since every test begins with a start.
+func (s speaker) Recovered() {
+	s.locked(func() {
+		if s.restarted {
+			s.events = append(s.events, "End-of-RIB")
 		}
-	}
-	for ia, f := range s.fars {
-		if state.Accepted[ia] = prefixes.Set(lists[ia.String()]); !f.unprobed {
-			var offered netipx.IPSetBuilder
-			offered.AddSet(prefixes.Set(f.claims))
-			offered.Intersect(state.Accepted[ia])
-			routed.AddSet(must(offered.IPSet()))
-		}
-	}
-	state.Routed = must(routed.IPSet())
-	return state
+	})
 }

@@ -1,45 +1,43 @@
 package bridge
 
 import (
-	"crypto/sha256"
+	"errors"
+	"fmt"
 	"net/netip"
-	"slices"
-	"strings"
 	"testing"
 	"time"
 
-	"github.com/scionproto/scion/pkg/addr"
-
 	"github.com/isthmus-gw/isthmus/bridge/binding"
 	"github.com/isthmus-gw/isthmus/bridge/internal/bindtest"
-	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
-	"github.com/isthmus-gw/isthmus/rpki/object"
-	"github.com/isthmus-gw/isthmus/rpki/repo"
-	"github.com/isthmus-gw/isthmus/scion/lookup"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
-func TestARouteEntersBGPLastAndLeavesItFirst(t *testing.T) {
+func TestARouteEntersBGPLast(t *testing.T) {
 	play(t, func(r *rig) {
-		r.locked(func() { r.fars[alpha].unprobed = true })
+		r.locked(func() { r.fars[alpha].down, r.kernel = tunnel.ReasonNoProbeAnswer, tunnel.ErrRoutePending })
 		r.bound(alpha, alphaASN, alphaNet)
+		r.want(alpha, alphaNet, StateStandby, reasonNoProbeAnswer)
+		r.wantHolding(alphaNet, "alpha on standby")
+		r.change(func() { r.fars[alpha].down = nil })
 		r.want(alpha, alphaNet, StateAccepted, reasonNotRouted)
-		r.change(func() { r.fars[alpha].unprobed = false })
-		r.wantEvents("policy", "policy", "announce "+alphaNet)
+		r.wantHolding(alphaNet, "alpha")
+		r.change(func() { r.kernel = errors.New("file exists") })
+		if c := r.want(alpha, alphaNet, StateAccepted, reasonKernelRefused); c.Why != "file exists" || r.Status().Drift.Unrouted != 1 {
+			t.Errorf("the claim is %+v, and the drift %+v", c, r.Status().Drift)
+		}
+		r.change(func() { r.kernel = nil })
+		r.wantEvents("announce " + alphaNet)
 		if got, want := r.route(alphaNet), (Route{netip.MustParsePrefix(alphaNet), alphaASN, hop, 150, "", oa.Plain, false}); got != want {
 			t.Errorf("the route is %+v", got)
 		}
-		r.setRPKI()
-		r.want(alpha, alphaNet, StateRefused, reasonNotFound)
-		r.wait(tickInterval)
-		r.wantEvents("withdraw "+alphaNet, "policy")
 	})
 }
 
 func TestARouteGoesInTimeAndReturns(t *testing.T) {
-	set := func(flag func(*rig) *bool) func(*rig, bool) {
-		return func(r *rig, lost bool) { r.locked(func() { *flag(r) = lost }) }
+	down := func(reason error) func(*rig, bool) {
+		return func(r *rig, lost bool) { r.locked(func() { r.fars[alpha].down = map[bool]error{true: reason}[lost] }) }
 	}
 	for reason, c := range map[Reason]struct {
 		lose   func(r *rig, lost bool)
@@ -51,11 +49,13 @@ func TestARouteGoesInTimeAndReturns(t *testing.T) {
 				r.setTable(rpki.NewTable(rpki.Data{VRPs: r.table.Data().VRPs}))
 			}
 		}, StateRefused, 0},
-		reasonSIGDown:     {set(func(r *rig) *bool { return &r.sigDown }), StateAccepted, tickInterval},
-		reasonNotRouted:   {set(func(r *rig) *bool { return &r.fars[alpha].unprobed }), StateAccepted, tickInterval},
-		reasonUnreachable: {set(func(r *rig) *bool { return &r.fars[alpha].silent }), StateStandby, 22 * time.Second},
-		reasonNoPath:      {set(func(r *rig) *bool { return &r.fars[alpha].noPath }), StateStandby, 22 * time.Second},
-		reasonDrained:     {func(r *rig, lost bool) { must(r.Drain(alpha, lost)) }, StateStandby, 0},
+		reasonUnreachable:     {func(r *rig, lost bool) { r.locked(func() { r.fars[alpha].silent = lost }) }, StateStandby, 22 * time.Second},
+		reasonNoProbeAnswer:   {down(tunnel.ReasonNoProbeAnswer), StateStandby, moment},
+		reasonNoPath:          {down(tunnel.ReasonNoPath), StateStandby, moment},
+		reasonNoPermittedPath: {down(tunnel.ReasonNoPermittedPath), StateStandby, moment},
+		reasonNoKeys:          {down(fmt.Errorf("%w: no chain", tunnel.ReasonNoKeys)), StateStandby, moment},
+		reasonRemoteDraining:  {down(tunnel.ReasonRemoteDraining), StateStandby, moment},
+		reasonDrained:         {func(r *rig, lost bool) { must(r.Drain(alpha, lost)) }, StateStandby, 0},
 	} {
 		t.Run(string(reason), func(t *testing.T) {
 			play(t, func(r *rig) {
@@ -64,7 +64,7 @@ func TestARouteGoesInTimeAndReturns(t *testing.T) {
 				r.wait(c.within)
 				r.want(alpha, alphaNet, c.state, reason)
 				c.lose(r, false)
-				r.wait(prefixesTimeout + 3*time.Second)
+				r.wait(moment)
 				r.want(alpha, alphaNet, StateAnnounced, "")
 			})
 		})
@@ -112,11 +112,6 @@ func TestTheClockEndsBindingsAndAttestations(t *testing.T) {
 
 func TestNothingFlapsThatNeedNot(t *testing.T) {
 	for name, disturb := range map[string]func(*rig){
-		"one of two paths fails": func(r *rig) { r.change(func() { r.dead = lookup.Interface{IA: home, ID: 1} }) },
-		"one of two paths fails, and a second SIG is dead": func(r *rig) {
-			r.change(func() { r.fars[alpha].sigs, r.fars[alpha].deadSIGs = 2, true })
-			r.change(func() { r.dead = lookup.Interface{IA: home, ID: 1} })
-		},
 		"the bindings RPC fails": func(r *rig) { r.change(func() { r.fars[alpha].stock = true }) },
 		"the offer is garbage":   func(r *rig) { r.change(func() { r.fars[alpha].offer = []byte{0x30, 0x80} }) },
 		"a reload":               func(r *rig) { r.reconfigure(func(c *Config) { c.Remotes[0].Description = "new" }) },
@@ -136,7 +131,7 @@ func TestNothingFlapsThatNeedNot(t *testing.T) {
 				r.bound(alpha, alphaASN, alphaNet)
 				r.takeEvents()
 				disturb(r)
-				r.wait(2 * holdTime)
+				r.wait(2 * tunnel.HoldTime)
 				r.want(alpha, alphaNet, StateAnnounced, "")
 				r.wantEvents()
 				if standings := r.Status().Bindings; len(standings) != 1 {
@@ -161,66 +156,36 @@ func TestTwoHoldersOfOnePrefix(t *testing.T) {
 		r.bound(alpha, alphaASN, alphaNet)
 		r.bound(beta, alphaASN, alphaNet)
 		r.want(beta, alphaNet, StateStandby, reasonOutranked)
-		r.wantPolicy("accept alpha home " + alphaNet)
-
-		r.change(func() { r.fars[alpha].silent = true })
-		r.wait(holdTime)
-		r.want(beta, alphaNet, StateAnnounced, "")
-		r.wantPolicy("accept beta home " + alphaNet)
-		r.change(func() { r.fars[alpha].silent = false })
-		r.wait(prefixesTimeout)
-		r.want(alpha, alphaNet, StateAnnounced, "")
-
-		// It answers us, but no packet gets through.
-		r.change(func() { r.fars[alpha].unprobed = true })
-		r.wait(stallTime)
-		r.want(beta, alphaNet, StateAnnounced, "")
+		r.wantHolding(alphaNet, "alpha, beta on standby")
 		r.takeEvents()
-		r.wait(time.Hour)
-		if tries := strings.Count(strings.Join(r.takeEvents(), ""), "withdraw"); tries != 2 {
-			t.Errorf("it was tried %d times in an hour", tries)
-		}
-		r.locked(func() { r.fars[alpha].unprobed = false })
-		must(r.Drain(alpha, false))
-		r.change(func() {})
-		r.want(alpha, alphaNet, StateAnnounced, "")
 
-		// Nor does it help to drop the claim now and then.
-		r.locked(func() { r.fars[alpha].unprobed = true })
-		for range 4 {
-			r.claims(alpha)
-			r.claims(alpha, alphaNet)
-		}
+		r.locked(func() { r.fars[alpha].down = tunnel.ReasonNoProbeAnswer })
+		r.wait(moment)
 		r.want(beta, alphaNet, StateAnnounced, "")
+		r.wantHolding(alphaNet, "beta, alpha on standby")
+		r.change(func() { r.fars[alpha].down = nil })
+		r.want(alpha, alphaNet, StateAnnounced, "")
+		r.wantEvents()
 	})
 }
 
-func TestMoreSpecificsOfOthersAreCutOut(t *testing.T) {
+func TestAMoreSpecificOfARemoteThatIsDownStaysItsOwn(t *testing.T) {
 	play(t, func(r *rig) {
-		const low, high = "203.0.113.0/25", "203.0.113.128/25"
+		const low = "203.0.113.0/25"
 		r.setRPKI(vrp(alphaNet, 24, alphaASN), vrp(alphaNet, 25, betaASN))
 		r.bound(alpha, alphaASN, alphaNet)
-		r.takeEvents()
 		r.bound(beta, betaASN, low)
-		r.wantPolicy("accept beta home "+low, "accept alpha home "+high)
-		if got := r.want(alpha, alphaNet, StateAnnounced, "").Addresses; !slices.Equal(got, bindtest.Prefixes(high)) {
-			t.Errorf("alpha gets %v", got)
-		}
-		r.change(func() { r.fars[beta].silent = true })
-		r.wait(holdTime)
-		r.wantPolicy("accept alpha home " + high)
-		r.wantEvents("policy", "announce "+low, "withdraw "+low, "policy")
+		r.wantHolding(low, "beta")
+		r.change(func() { r.fars[beta].down = tunnel.ReasonNoPath })
+		r.wantHolding(low, "beta on standby")
 		r.restart()
-		r.wantPolicy("accept alpha home " + high)
-		r.change(func() { r.fars[beta].silent, r.fars[beta].claims = false, []netip.Prefix{{}} })
+		r.wantHolding(low, "beta on standby")
+		r.change(func() { r.fars[beta].down, r.fars[beta].fault = nil, tunnel.ReasonBadPrefixList })
 		r.want(beta, low, StateStandby, reasonBadPrefixList)
-		r.wantPolicy("accept alpha home " + high)
-		r.takeEvents()
-		r.claims(beta)
-		r.wantEvents("policy")
-
-		r.claims(beta, low, high)
-		r.want(alpha, alphaNet, StateStandby, reasonShadowed)
+		r.wantHolding(low, "beta on standby")
+		r.change(func() { r.fars[beta].fault, r.fars[beta].claims = nil, nil })
+		r.wantHolding(low, "")
+		r.wantHolding(alphaNet, "alpha")
 	})
 }
 
@@ -235,14 +200,14 @@ func TestBGPToSCION(t *testing.T) {
 				r.inBGP[p] = "attestation of " + p.String()
 			}
 		})
-		r.wantPolicy("accept alpha home " + alphaNet + "," + inner)
+		r.wantHolding(inner, "alpha")
 
 		r.reconfigure(func(c *Config) {
 			c.Bindings, c.Advertise = []string{r.file(r.world.Half(r.world.Statement(home, homeASN)).Raw)}, bindtest.Prefixes("10.0.0.0/8")
 		})
-		must(r.Drain(beta, true))
-		r.wait(tickInterval)
-		r.wantPolicy("accept alpha home 203.0.113.128/25", "advertise home alpha "+own+","+inner)
+		r.wantHolding(own, "ours")
+		r.wantHolding(inner, "ours")
+		r.wantHolding(betaNet, "")
 		r.want(alpha, inner, StateStandby, reasonAdvertisedHere)
 		r.want(home, "192.0.2.0/25", StateWithheld, reasonTooLong)
 		r.want(home, "10.0.0.0/8", StateWithheld, reasonNotFound)
@@ -263,7 +228,8 @@ func TestBGPToSCION(t *testing.T) {
 		}
 		r.setRPKI(vrp(alphaNet, 25, alphaASN), vrp(own, 24, homeASN), vrp(betaNet, 24, homeASN))
 		r.wait(tickInterval)
-		r.wantPolicy("accept alpha home "+alphaNet+","+inner, "advertise home alpha "+own+","+betaNet)
+		r.wantHolding(inner, "alpha")
+		r.wantHolding(betaNet, "ours")
 	})
 }
 
@@ -277,42 +243,39 @@ func TestWhatKeepsAnAcceptedPrefixOutOfBGP(t *testing.T) {
 	})
 }
 
-func TestAStuckPolicyKeepsOldRoutesAndAddsNone(t *testing.T) {
+func TestAnObserverServesItsListAndLetsNothingCross(t *testing.T) {
 	play(t, func(r *rig) {
-		r.bound(alpha, alphaASN, alphaNet)
-		r.change(func() { r.reloadsFail = true })
-		r.bound(beta, betaASN, betaNet)
-		r.want(alpha, alphaNet, StateAnnounced, "")
-		r.want(beta, betaNet, StateAccepted, reasonPolicyPending)
-		r.wantAlert("keeps its last policy: exit status 1")
-		r.setRPKI(vrp(betaNet, 24, betaASN))
-		r.want(alpha, alphaNet, StateRefused, reasonNotFound)
-		r.wait(tickInterval)
-		if drift := r.Status().Drift; drift != (Drift{Policy: true, Stray: 1}) {
-			t.Errorf("the drift is %+v", drift)
-		}
-	})
-}
-
-func TestObservingChangesNothing(t *testing.T) {
-	play(t, func(r *rig) {
+		r.setRPKI(vrp(alphaNet, 24, alphaASN), vrp(homeNet, 24, homeASN))
 		r.config.Observe = true
 		r.restart()
 		r.takeEvents()
+		r.advertise(homeNet)
 		r.bound(alpha, alphaASN, alphaNet)
 		r.want(alpha, alphaNet, StateAccepted, reasonObserving)
+		r.want(home, homeNet, StateWithheld, reasonObserving)
 		r.wantEvents()
-		if would := r.Policy().Routing; !strings.HasSuffix(would, alphaNet+"\n") {
-			t.Errorf("the policy would be %q", would)
-		}
+		r.wantHolding(alphaNet, "")
+		r.wantHolding(homeNet, "ours")
+		r.wantService(alpha, tunnel.Draining)
+
+		// The far end observes too.
+		r.change(func() {
+			r.fars[alpha].down, r.fars[alpha].claims = tunnel.ReasonRemoteDraining, bindtest.Prefixes(alphaNet, betaNet)
+		})
+		r.want(alpha, alphaNet, StateStandby, reasonRemoteDraining)
+		r.want(alpha, betaNet, StateRefused, reasonNotFound)
+		r.wantHolding(alphaNet, "")
+
+		r.locked(func() { r.fars[alpha].down = nil })
 		r.reconfigure(func(c *Config) { c.Observe = false })
-		r.wantEvents("policy", "announce "+alphaNet)
+		r.wantEvents("announce " + alphaNet)
+		r.wantService(alpha, tunnel.InService)
 	})
 }
 
 func TestDriftInTheSpeakerIsRepaired(t *testing.T) {
 	play(t, func(r *rig) {
-		r.locked(func() { r.fars[beta].unprobed = true })
+		r.locked(func() { r.fars[beta].down = tunnel.ReasonNoProbeAnswer })
 		r.bound(alpha, alphaASN, alphaNet)
 		r.bound(beta, betaASN, betaNet)
 		r.locked(func() { r.routes = map[netip.Prefix]Route{netip.MustParsePrefix(betaNet): {}} })
@@ -326,82 +289,5 @@ func TestDriftInTheSpeakerIsRepaired(t *testing.T) {
 		if drift := r.Status().Drift; drift != (Drift{Repairs: 2}) {
 			t.Errorf("the drift is still %+v", drift)
 		}
-	})
-}
-
-func TestARestartKeepsBindingsDrainsAndThePolicy(t *testing.T) {
-	play(t, func(r *rig) {
-		p := netip.MustParsePrefix(alphaNet)
-		o := offerOf(r.world.Bind(r.world.Statement(alpha, alphaASN)))
-		o.attestations = map[netip.Prefix]string{p: r.world.Attest(p, alphaASN, time.Now())}
-		r.locked(func() { r.fars[alpha].offer = o.marshal() })
-		r.claims(alpha, alphaNet)
-		r.bound(beta, betaASN, betaNet)
-		must(r.Drain(beta, true))
-		r.change(func() { r.fars[alpha].stock, r.fars[alpha].noPath = true, true })
-		r.takeEvents()
-
-		r.crash()
-		r.wait(holdTime / 2)
-		if r.Offer() != nil {
-			t.Error("it serves before it has started")
-		}
-		r.change(func() { r.fars[alpha].noPath = false })
-		r.wait(holdTime)
-		r.wantEvents("announce " + alphaNet)
-		r.want(beta, betaNet, StateStandby, reasonDrained)
-		if r.route(alphaNet).Verdict != oa.Strong {
-			t.Error("the attestation was lost")
-		}
-
-		r.locked(func() { r.fars[alpha].noPath = true })
-		r.restart()
-		r.wantPolicy()
-	})
-}
-
-func TestTheSIGIsNotOverfilled(t *testing.T) {
-	play(t, func(r *rig) {
-		var last addr.IA
-		r.reconfigure(func(c *Config) {
-			for i := range byte(17) {
-				last = addr.MustIAFrom(2, addr.AS(i+1))
-				net := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, i}), 16)
-				r.locked(func() { r.fars[last] = &far{sigs: maxGateways, claims: []netip.Prefix{net}} })
-				c.Remotes, c.Exceptions = append(c.Remotes, Remote{IA: last}), append(c.Exceptions, Exception{last, 65001, []netip.Prefix{net}})
-			}
-		})
-		r.want(last-1, "10.15.0.0/16", StateAnnounced, "")
-		r.want(last, "10.16.0.0/16", StateStandby, reasonSIGFull)
-		r.wantAlert("sig-full")
-		r.locked(func() { r.passes = 0 })
-		r.wait(10 * DefaultInterval)
-		r.locked(func() {
-			if r.passes != int(10*DefaultInterval/tickInterval) {
-				t.Errorf("with nothing new, there were %d passes", r.passes)
-			}
-		})
-	})
-}
-
-func TestARestartWaitsForTheRepositoriesBehindAChecklist(t *testing.T) {
-	play(t, func(r *rig) {
-		lab, statement := must(rpkilab.New(rpkilab.Config{Dir: r.t.TempDir(), Now: time.Now()})), must(r.world.Statement(alpha, alphaASN).Marshal())
-		content := object.Checklist{Resources: object.NewResources([]rpki.ASN{alphaASN}, nil), Files: []object.File{{Hash: sha256.Sum256(statement)}}}
-		checklist := must(object.ParseSigned(must(lab.CA.IssueChecklist(content, lab.Validity))))
-		result := must((&repo.Validator{Source: repo.Dir(lab.RepoDir), TALs: []*object.TAL{lab.TAL}}).Run(r.t.Context(), time.Now()))
-		r.locked(func() { r.repositories = result })
-		r.offers(alpha, r.world.Prove(must(binding.WithChecklist(statement, checklist))))
-		r.claims(alpha, alphaNet)
-		r.stop()
-		r.repositories, r.validating, r.fars[alpha].stock = nil, true, true
-		r.takeEvents()
-
-		r.crash()
-		r.wait(repositoriesWait / 4)
-		r.change(func() { r.repositories = new(repo.Result) }) // an interim result, which lacks the checklist's CA
-		r.wait(repositoriesWait / 4)
-		r.change(func() { r.repositories, r.validating = result, false })
-		r.wantEvents("announce " + alphaNet)
 	})
 }

@@ -10,10 +10,10 @@ import (
 
 // The procedures of the bridge. Only the drains change anything.
 var (
-	BridgePrefixes = Procedure[ClaimsRequest, ClaimList]{"BridgePrefixes"}
-	BridgeMap      = Procedure[bridge.Query, TrustMap]{"BridgeMap"}
-	BridgePaths = Procedure[RemoteRequest, RemotePathList]{"BridgePaths"}
-	BridgeDrain    = Procedure[DrainRequest, bridge.RemoteStatus]{"BridgeDrain"}
+	BridgePrefixes     = Procedure[ClaimsRequest, ClaimList]{"BridgePrefixes"}
+	BridgeMap          = Procedure[bridge.Query, TrustMap]{"BridgeMap"}
+	BridgePaths        = Procedure[RemoteRequest, RemotePathList]{"BridgePaths"}
+	BridgeDrain        = Procedure[DrainRequest, bridge.RemoteStatus]{"BridgeDrain"}
 	BridgeDrainGateway = Procedure[GatewayDrainRequest, GatewayDrain]{"BridgeDrainGateway"}
 )
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"slices"
 	"regexp"
+	"slices"
 	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
@@ -33,8 +33,8 @@ func readBridge(root *section, c *Config) *bridge.Config {
 		NextHops:  distinct(s, "next_hop", nextHop),
 		LocalPref: one(s, "local_pref", backupLocalPref, number[uint32](1, math.MaxUint32)),
 		Interval:  one(s, "interval", bridge.DefaultInterval, duration(100*time.Millisecond, bridge.MaxInterval)),
-		Filter: readPathFilter(s),
-		Tunnel: readTunnel(s),
+		Filter:    readPathFilter(s),
+		Tunnel:    readTunnel(s),
 		Remotes:   readRemotes(s),
 	}
 	for _, es := range s.repeatedSection("exception") {
@@ -129,8 +129,8 @@ func readRemotes(parent *section) (remotes []bridge.Remote) {
 			PrefixLimit: int(one(s, "prefix_limit", bridge.DefaultPrefixLimit, number[uint16](1, bridge.MaxPrefixes))),
 			Bindings:    distinct(s, "bindings", s.file),
 			RPKIOnly:    one(s, "rpki_only", false, boolean),
-			Plain: one(s, "encryption", "required", oneOf("required", "off")) == "off",
-			Filter: readPathFilter(s),
+			Plain:       one(s, "encryption", "required", oneOf("required", "off")) == "off",
+			Filter:      readPathFilter(s),
 		}
 		if one(s, "prefer", "latency", oneOf("latency", "hops")) == "hops" {
 			r.Prefer = tunnel.PreferHops

@@ -12,6 +12,7 @@ import (
 	"github.com/scionproto/scion/pkg/addr"
 
 	"github.com/isthmus-gw/isthmus/bridge"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 const bridgeable = scionOnly + "[rpki]\nfile = \"x\"\n[bridge]\n"
@@ -19,14 +20,18 @@ const bridgeable = scionOnly + "[rpki]\nfile = \"x\"\n[bridge]\n"
 func TestBridgeSection(t *testing.T) {
 	c := mustLoad(t, bridgeable+`bindings = "own.binding"
 next_hop = "192.0.2.9"
-sig = { http = "127.0.0.1:30456", routing_policy = "r", traffic_policy = "t", reload = ["./hup", "a/b"] }
-remote = [{ isd_as = "ISD1-ASff00_0_112", bindings = ["b"], rpki_only = true }]
+deny = "2-0"
+tunnel = {}
+remote = [{ isd_as = "ISD1-ASff00_0_112", bindings = ["b"], rpki_only = true, encryption = "off", prefer = "hops", allow = ["1-FF00:0:112"] }]
 exception = [{ isd_as = "1-FF00:0:112", asn = "AS65001", prefixes = "10.0.0.0/8" }]`)
 	in, ia := func(name string) string { return filepath.Join(filepath.Dir(c.Path), name) }, addr.MustParseIA("1-ff00:0:112")
 	want := &bridge.Config{
-		Bindings: []string{in("own.binding")}, NextHops: []netip.Addr{netip.MustParseAddr("192.0.2.9")}, LocalPref: 100, Interval: 5 * time.Second,
-		SIG:        &bridge.SIG{HTTP: "127.0.0.1:30456", RoutingPolicy: in("r"), TrafficPolicy: in("t"), Reload: []string{in("hup"), "a/b"}},
-		Remotes:    []bridge.Remote{{IA: ia, Priority: 100, PrefixLimit: 1000, Bindings: []string{in("b")}, RPKIOnly: true}},
+		Bindings: []string{in("own.binding")}, NextHops: []netip.Addr{netip.MustParseAddr("192.0.2.9")}, LocalPref: 90, Interval: 5 * time.Second,
+		Filter: tunnel.Filter{Deny: []addr.IA{addr.MustParseIA("2-0")}}, Tunnel: &bridge.Tunnel{Device: "isthmus0"},
+		Remotes: []bridge.Remote{{
+			IA: ia, Priority: 100, PrefixLimit: 1000, Bindings: []string{in("b")}, RPKIOnly: true,
+			Plain: true, Prefer: tunnel.PreferHops, Filter: tunnel.Filter{Allow: []addr.IA{ia}},
+		}},
 		Exceptions: []bridge.Exception{{IA: ia, ASN: 65001, Prefixes: []netip.Prefix{netip.MustParsePrefix("10.0.0.0/8")}}},
 	}
 	if !reflect.DeepEqual(c.Bridge, want) || mustLoad(t, scionOnly).Bridge != nil {
@@ -43,11 +48,15 @@ func TestBridgeErrors(t *testing.T) {
 		"[bridge]":                                   "needs a control service",
 		scionOnly + "[bridge]":                       "without RPKI data",
 		observer + "observe = false":                 "while bgp.observe is true",
-		bridgeable + `remote = [{ isd_as = "1-1" }]`: "bridge.sig: missing",
+		bridgeable + `remote = [{ isd_as = "1-1" }]`: "bridge.tunnel: missing",
 		bridgeable + `remote = [{ isd_as = "1-1" }, { isd_as = "ISD1-AS1" }]`:            "already the remote at line 7",
 		bridgeable + `remote = [{ isd_as = "1-0" }]`:                                     "not an ISD-AS number",
-		bridgeable + `sig.reload = "pkill -HUP gateway"`:                                 "word by word",
-		bridgeable + `sig = { routing_policy = "p", traffic_policy = "./p" }`:            "the same file",
+		bridgeable + `sig.http = "127.0.0.1:30456"`:                                      "put [bridge.tunnel] in place of this section",
+		bridgeable + `tunnel.device = "tun%d"`:                                           "up to 15 letters",
+		bridgeable + `tunnel.device = "sixteen-letters0"`:                                "up to 15 letters",
+		bridgeable + `tunnel = { device = "a", socket = "b" }`:                           "only one",
+		bridgeable + `allow = []`:                                                        "must not be empty",
+		bridgeable + `remote = [{ isd_as = "1-1", encryption = "optional" }]`:            "required",
 		bridgeable + `next_hop = ["192.0.2.1", "192.0.2.2"]`:                             "more than one address",
 		bridgeable + `exception = [{ isd_as = "1-1", asn = 1 }]`:                         "only within the prefixes",
 		bridgeable + `exception = [{ isd_as = "1-1", asn = 1, prefixes = "0.0.0.0/0" }]`: "default route",
@@ -60,10 +69,10 @@ func TestBridgeErrors(t *testing.T) {
 
 func TestARouteFromSCIONHidesNoTransitRouteUnasked(t *testing.T) {
 	const neighbor = "asn = 1\nrouter_id = \"192.0.2.1\"\n[[bgp.neighbor]]\naddress = \"192.0.2.2\"\nasn = 2\nrole = \"customer\"\nimport = \"all\"\nfamilies = \"ipv4\"\n"
-	for keys, want := range map[string]uint32{`export = "all"`: 90, `export = "10.0.0.0/8"`: 90, `export = "own"`: 100, "export = \"all\"\nbridge = true": 100} {
+	for keys, warned := range map[string]bool{`export = "all"`: true, `export = "10.0.0.0/8"`: true, `export = "own"`: false, "export = \"all\"\nbridge = true": false} {
 		text := neighbor + keys + "\n" + bridgeable
 		byDefault, raised := mustLoad(t, text), mustLoad(t, text+"local_pref = 100")
-		if byDefault.Bridge.LocalPref != want || len(byDefault.Warnings) > 0 || (len(raised.Warnings) > 0) != (want == 90) {
+		if byDefault.Bridge.LocalPref != 90 || len(byDefault.Warnings) > 0 || (len(raised.Warnings) > 0) != warned {
 			t.Errorf("%s: the default is %d, and 100 gives %v", keys, byDefault.Bridge.LocalPref, raised.Warnings)
 		}
 	}

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"errors"
+	"net"
 	"reflect"
 	"strings"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
 )
 
@@ -31,10 +33,14 @@ func (g *Gateway) openBridge(t *transition) (*bridgeSide, error) {
 	if err := checkRemotes(c, ia); err != nil {
 		return nil, err
 	}
-	settings := bridge.Load(*c) // the bridge logs each failure, and raises an alert
+	settings := loadBridge(t.config) // the bridge logs each failure, and raises an alert
 	env := bridge.Environment{IA: ia, SCION: func() bridge.SCION { return scion.service() }, RPKI: g.bridgeData, Log: logqueue.Throttled(g.log)}
+	env.Resolver = net.DefaultResolver
 	if t.bgp != nil {
 		env.Router = bridgeRouter{t.bgp, uint32(t.config.ASN)}
+		if t.restarting {
+			t.bgp.gate.AwaitBridge(true)
+		}
 	}
 	b := &bridgeSide{config: c, bgp: t.bgp}
 	return b, g.db.Lend(func(bolt *bbolt.DB) (err error) {
@@ -42,6 +48,34 @@ func (g *Gateway) openBridge(t *transition) (*bridgeSide, error) {
 		b.Bridge, err = bridge.New(settings, env)
 		return err
 	})
+}
+
+// loadBridge reads the bindings, and names the hosts that no claim may cover.
+func loadBridge(c *config.Config) *bridge.Settings {
+	s := bridge.Load(*c.Bridge)
+	addHost := func(hostPort string) {
+		host, _, _ := net.SplitHostPort(hostPort) // the config has checked it
+		s.Underlay = append(s.Underlay, host)
+	}
+	for _, cache := range c.RPKI.Caches {
+		addHost(cache.Address)
+	}
+	for _, hop := range c.Bridge.NextHops { // a router would resolve it by the very route that has it
+		s.Underlay = append(s.Underlay, hop.String())
+	}
+	if c.BGP == nil {
+		return s
+	}
+	for _, n := range c.BGP.Neighbors {
+		addHost(n.Address.String())
+		if n.InLine && n.Inside.Router.IsValid() {
+			addHost(n.Inside.Router.String())
+		}
+	}
+	for _, station := range c.BGP.Stations {
+		addHost(station.Address)
+	}
+	return s
 }
 
 func (b *bridgeSide) start() { b.cleanup.add(background(b.Run)) }
@@ -74,10 +108,10 @@ func (g *Gateway) wakeBridge() {
 }
 
 // prepare lets no remote's file hold up a reload.
-func (b *bridgeSide) prepare(c *bridge.Config, local addr.IA) (step, error) {
-	settings := bridge.Load(*c)
+func (b *bridgeSide) prepare(all *config.Config, local addr.IA) (step, error) {
+	c, settings := all.Bridge, loadBridge(all)
 	return step{apply: func(done *api.Reloaded) {
-		b.Reconfigure(settings)
+		_ = b.Reconfigure(settings)
 		if !reflect.DeepEqual(b.config, c) {
 			note(done, "%s changed", "[bridge]")
 		}

@@ -89,9 +89,11 @@ func (r bridgeRouter) Originated(asns []rpki.ASN) (found []netip.Prefix) {
 		if n.SessionConfig.ASN != r.asn {
 			continue
 		}
-		for route := range r.bgp.gate.Routes(n.Address.Addr(), policy.In, netip.Prefix{}) {
-			if route.Origin() == r.asn && r.mayEnterSCION(route) {
-				found = append(found, route.Prefix)
+		for _, all := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
+			for route := range r.bgp.gate.Routes(n.Address.Addr(), policy.In, netip.PrefixFrom(all, 0)) {
+				if route.Origin() == r.asn && r.mayEnterSCION(route) {
+					found = append(found, route.Prefix)
+				}
 			}
 		}
 	}

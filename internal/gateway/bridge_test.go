@@ -14,7 +14,6 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/gateway"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
-	"github.com/isthmus-gw/isthmus/internal/lab/standin"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
@@ -29,8 +28,8 @@ var (
 // speaks for farAS in far4 and far6, and for our own AS in own6; we do for our own AS in own4 and far2.
 type bridgeSite struct {
 	*site
-	ours, theirs *standin.SIG
-	sections     string
+	theirs   *farGateway
+	sections string
 }
 
 func newBridgeSite(t *testing.T, c setup) *bridgeSite {
@@ -42,12 +41,7 @@ func newBridgeSite(t *testing.T, c setup) *bridgeSite {
 	s.must(err)
 	fabric, err := n.Fabric()
 	s.must(err)
-	var group standin.Group
-	s.ours, err = group.Start(n.Nodes[leafAS])
-	s.must(err)
-	s.theirs, err = group.Start(n.Nodes[coreAS])
-	s.must(err)
-	t.Cleanup(func() { s.ours.Close(); s.theirs.Close(); fabric.Close(); n.Close() })
+	t.Cleanup(func() { fabric.Close(); n.Close() })
 	s.sections = fmt.Sprintf(`
 [scion]
 config_dir = %q
@@ -56,20 +50,18 @@ id = "cs1"
 interval = "100ms"
 next_hop = %s
 local_pref = 300
-sig = { http = %q, routing_policy = %q, traffic_policy = %q, reload = ["%s", "%s", '%s', "%s"] }
-remote = [{ isd_as = %[10]q }]
+tunnel = { socket = "packets.sock" }
+remote = [{ isd_as = %[3]q }]
 exception = [
-	{ isd_as = %[10]q, asn = %d, prefixes = %s },
-	{ isd_as = %[10]q, asn = %[13]d, prefixes = %s },
-	{ isd_as = %q, asn = %[13]d, prefixes = %[16]s },
+	{ isd_as = %[3]q, asn = %d, prefixes = %s },
+	{ isd_as = %[3]q, asn = %[6]d, prefixes = %s },
+	{ isd_as = %q, asn = %[6]d, prefixes = %[9]s },
 ]
-`, n.Nodes[leafAS].Control[0].Dir, list(sigHop4, sigHop6), s.ours.HTTP, s.ours.RoutingPolicy, s.ours.TrafficPolicy,
-		s.ours.Reload[0], s.ours.Reload[1], s.ours.Reload[2], s.ours.Reload[3],
-		coreAS, farAS, list(far4, far6), ourAS, list(own6), leafAS, list(own4, far2))
+`, n.Nodes[leafAS].Control[0].Dir, list(sigHop4, sigHop6), coreAS, farAS, list(far4, far6), ourAS, list(own6), leafAS, list(own4, far2))
 	s.configureBridge(c, "", "")
 	s.publish(vrp(far4, farAS))
 	s.restart()
-	t.Cleanup(scionSite{site: s.site, core: n.Nodes[coreAS].Control[0]}.runCore())
+	s.theirs = s.runFarGateway(n.Nodes[coreAS].Control[0])
 	return s
 }
 
@@ -97,7 +89,7 @@ func TestRoutesFromSCIONReachOnlyBridgeNeighbours(t *testing.T) {
 	c := setup{neighbors: []neighbor{inner.with(takesBridge), down.with(takesBridge), inner2, up}}
 	s := newBridgeSite(t, c)
 	router, customer, plain, transit := s.connect(inner), s.connect(down), s.connect(inner2), s.connect(up)
-	s.must(s.theirs.Advertise(far4, far6, own6))
+	s.theirs.advertise(far4, far6, own6)
 
 	router.expect(far4, hasPath(fmt.Sprint(farAS)), hasPreference(300), bridgedVia(sigHop4))
 	router.expect(far6, bridgedVia(sigHop6))
@@ -113,7 +105,7 @@ func TestRoutesFromSCIONReachOnlyBridgeNeighbours(t *testing.T) {
 	if x.Prefix != far4 || len(x.Claims) != 1 || !x.Claims[0].Exception || !slices.ContainsFunc(x.Sent, func(r api.SentRoute) bool { return r.Reason == "no-bridge" }) {
 		t.Errorf("an address in it is explained as %s", toJSON(x))
 	}
-	s.expectMetrics(`bridge_claims{state="announced"} 3`, `bridge_bindings{standing="exception"} 3`, `bridge_sig_up 1`)
+	s.expectMetrics(`bridge_claims{state="announced"} 3`, `bridge_bindings{standing="exception"} 3`, `tunnel_up 1`)
 
 	ask(s.site, api.BridgeDrain, api.DrainRequest{IA: coreAS})
 	router.expectGone(far4)
@@ -130,7 +122,11 @@ func TestRoutesFromSCIONReachOnlyBridgeNeighbours(t *testing.T) {
 	s.configureBridge(c, "", "")
 	ask(s.site, api.Reload, api.Empty{})
 	s.expectClaim(far4, bridge.StateAnnounced, "")
-	s.must(s.theirs.Advertise(slices.Repeat([]netip.Prefix{far6}, 2000)...)) // refused by its size, unread
+	var many []netip.Prefix
+	for a := far6.Addr(); len(many) < 2000; a = a.Next() {
+		many = append(many, netip.PrefixFrom(a, 128))
+	}
+	s.theirs.advertise(many...) // refused by its size, unread
 	s.expectClaim(far4, bridge.StateStandby, "prefix-limit")
 	s.configureBridge(c, "local_pref = 300", `bindings = ["absent.binding"]`)
 	_, reloadErr := api.Reload.Call(s.ctx, s.stateDir, api.Empty{})
@@ -156,15 +152,14 @@ func TestARouteFromSCIONNeverGoesBack(t *testing.T) {
 		t.Errorf("what another gateway took from SCION is %+v", claims)
 	}
 	s.must(twin.Withdraw(s.ctx, far2, inside))
+	s.expectClaim(inside, bridge.StateGone, "withdrawn")
 
 	// The mark means nothing from outside the AS.
 	forged := transit.route(far2, farAS)
 	forged.LargeCommunities = marked.LargeCommunities
 	transit.send(forged)
 	twin.expect(far2, func(r bgppeer.Route) bool { return len(r.LargeCommunities) == 0 })
-	askUntil(s.site, api.BridgePolicy, api.Empty{}, func(p bridge.Policy) bool {
-		return p.Routing == fmt.Sprintf("advertise %s %s %s,%s\n", leafAS, coreAS, far2, own4)
-	})
+	s.theirs.expectPrefixes(far2, own4)
 }
 
 func TestWhatPassesOnlyWhileObservedStaysOutOfSCION(t *testing.T) {
@@ -184,7 +179,7 @@ func TestARouteFromSCIONDoesNotHideOurOwn(t *testing.T) {
 	s := newBridgeSite(t, setup{bgp: keys{"originate": list(own6)}, neighbors: []neighbor{up}})
 	transit := s.connect(up)
 	transit.expect(own6)
-	s.must(s.theirs.Advertise(own6, far4))
+	s.theirs.advertise(own6, far4)
 	s.expectClaim(far4, bridge.StateAnnounced, "")
 	askUntil(s.site, api.BridgePrefixes, api.ClaimsRequest{Prefix: own6, IA: coreAS}, func(l api.ClaimList) bool {
 		return len(l.Claims) == 1 && l.Claims[0].Reason == "originated-here"
@@ -195,7 +190,7 @@ func TestARouteFromSCIONDoesNotHideOurOwn(t *testing.T) {
 func TestAnAddressIsExplainedByTheLongestRouteOrClaim(t *testing.T) {
 	s := newBridgeSite(t, setup{neighbors: []neighbor{inner.with(takesBridge), up}})
 	transit, covering := s.connect(up), prefix("11.0.0.0/8")
-	s.must(s.theirs.Advertise(far4))
+	s.theirs.advertise(far4)
 	s.expectClaim(far4, bridge.StateAnnounced, "")
 	for _, p := range []netip.Prefix{covering, farPart} {
 		transit.announce(p, otherAS)

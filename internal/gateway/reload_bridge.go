@@ -23,7 +23,7 @@ func (g *Gateway) prepareBridge(_ context.Context, t *transition) error {
 	case running.bgp != t.bgp:
 		return g.prepareToReopenBridge(t)
 	default:
-		change, err := running.prepare(t.config.Bridge, t.scion.service().Topology().IA)
+		change, err := running.prepare(t.config, t.scion.service().Topology().IA)
 		if err != nil {
 			return err
 		}

@@ -41,7 +41,6 @@ func fixedKeys(running, next *config.Config) (d differences) {
 	d.unless(reflect.DeepEqual(a.SCION, b.SCION), "[scion]")
 	d.unless(reflect.DeepEqual(a.SiSPI, b.SiSPI), "[sispi]")
 	d.unless((a.Bridge == nil) == (b.Bridge == nil), "[bridge]")
-	d.unless(a.Bridge == nil || b.Bridge == nil || reflect.DeepEqual(a.Bridge, b.Bridge), "[bridge.sig]")
 	d.unless((a.BGP == nil) == (b.BGP == nil), "[bgp]")
 	if a.BGP != nil && b.BGP != nil {
 		d.unless(slices.Equal(a.BGP.Listen, b.BGP.Listen), "bgp.listen")
@@ -65,7 +64,7 @@ func fixedPart(c *config.Config) *config.Config {
 		c.BGP.DropASPAInvalid, c.BGP.Observe, c.BGP.AllowASSet = false, false, false
 	}
 	if c.Bridge != nil {
-		c.Bridge = &bridge.Config{SIG: c.Bridge.SIG}
+		c.Bridge = &bridge.Config{}
 	}
 	return c
 }

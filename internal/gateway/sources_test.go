@@ -61,7 +61,7 @@ func TestAnExpiredExportClosesTheBridge(t *testing.T) {
 	s := newBridgeSite(t, setup{rpki: onlyExport, bgp: keys{"originate": list(own4)}, neighbors: []neighbor{inner.with(takesBridge)}})
 	s.writeExport(0, vrp(far4, farAS))
 	router := s.connect(inner)
-	s.must(s.theirs.Advertise(far4))
+	s.theirs.advertise(far4)
 	router.expect(far4)
 	s.expectClaim(own4, bridge.StateAdvertised, "")
 

@@ -11,10 +11,19 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
-// Some drift follows each change, while the SIG catches up.
+// Drift that the next comparison with the speaker finds repaired is not worth a notice.
 const driftTime = time.Minute
+
+const (
+	lossyShare = 0.05
+	manyDrops  = 1000
+)
+
+// ownDrops are those for which our side is to blame. A stranger can cause most others at will.
+var ownDrops = []tunnel.Drop{"source-not-advertised", "send-failed", "device-failed"}
 
 var bridgeConditions = []condition{
 	{
@@ -41,7 +50,8 @@ var bridgeConditions = []condition{
 		summary: "Own prefixes that are withheld from SCION: {{ $value }}.",
 		next:    `"isthmus bridge prefixes --refused" says why. Mend the ROA or the binding, or stop advertising the prefix.`,
 		find: func(c check) {
-			if n := c.Bridge.Claims[bridge.StateWithheld]; n > 0 && !c.Bridge.Observe {
+			// What lies outside a binding's limits was left out on purpose.
+			if n := c.Bridge.Claims[bridge.StateWithheld] - c.Bridge.Withheld["outside-limits"]; n > 0 && !c.Bridge.Observe {
 				c = c.counting(n).shownAt("claims?state=withheld")
 				c.alert("%s withheld from SCION, and so out of the remotes' reach", some(n, "own prefix"))
 			}
@@ -50,12 +60,12 @@ var bridgeConditions = []condition{
 	{
 		name: "RemoteDown", part: api.PartBridge, severity: warning, lasting: 3 * time.Minute,
 		summary: "The remote {{ $labels.isd_as }} is out of use.",
-		next:    `See "isthmus scion paths ISD-AS", then ask the remote's operator. For planned work, use "isthmus bridge drain ISD-AS".`,
+		next:    `See "isthmus bridge paths ISD-AS", then ask the remote's operator. For planned work, use "isthmus bridge drain ISD-AS".`,
 		find: func(c check) {
 			for _, r := range c.Bridge.Remotes {
 				c := c.with("isd_as", r.IA).shownAt("isd-as?q=" + url.QueryEscape(r.IA.String()))
 				switch {
-				case r.Drained:
+				case r.Drained, r.Reason == "remote-draining" && c.Bridge.Observe:
 				case r.Reason != "":
 					c.await("the prefixes of %s, which is out of use as %s, so nothing is routed to it%s", remoteName(r), r.Reason, because(r.Error))
 				case r.Answered.IsZero() || r.Error != "":
@@ -65,21 +75,63 @@ var bridgeConditions = []condition{
 		},
 	},
 	{
-		name: "SIGFailing", part: api.PartBridge, severity: critical, lasting: 2 * time.Minute,
-		summary: "The local SIG does not answer, or does not take its policy.",
-		next:    "Check the SIG, and that the gateway may write its files and signal it.",
+		name: "TunnelDown", part: api.PartBridge, severity: critical, lasting: time.Minute,
+		summary: "The tunnel cannot be opened, so no packet crosses the bridge.",
+		next:    `"isthmus status" gives the error, and "isthmus check" names what the host lacks. The gateway tries again every 5 s.`,
 		find: func(c check) {
-			for _, text := range c.Bridge.Alerts {
-				if strings.HasPrefix(text, sigAlert) {
-					c.alert("%s", text)
+			if t := c.Bridge.Tunnel; t != nil && t.Error != "" {
+				c.alert("the tunnel is down, so no packet crosses the bridge%s", because(t.Error))
+			}
+		},
+	},
+	{
+		name: "TunnelLossy", part: api.PartBridge, severity: warning, lasting: 10 * time.Minute,
+		summary: "The best path to {{ $labels.isd_as }} loses packets.",
+		next:    `See "isthmus bridge paths ISD-AS". No better path is known, so ask the ASes on this one, or widen allow and deny.`,
+		find: func(c check) {
+			for _, r := range c.Bridge.Remotes {
+				if r.Reason == "" && r.Tunnel != nil && r.Tunnel.InUse != nil && r.Tunnel.InUse.Loss >= lossyShare {
+					c.with("isd_as", r.IA).alert("the path in use to %s loses %.0f%% of its probes", remoteName(r), 100*r.Tunnel.InUse.Loss)
 				}
+			}
+		},
+	},
+	{
+		name: "TunnelDropping", part: api.PartBridge, severity: warning,
+		summary: "The tunnel drops packets that our own side sends or should take, as {{ $labels.reason }}.",
+		next:    `For source-not-advertised, advertise the hosts' prefix, or route them another way. The others mean that this host is overloaded, or its network broken.`,
+		find: func(c check) {
+			if c.Bridge.Tunnel == nil {
+				return
+			}
+			for _, reason := range ownDrops {
+				total := c.Bridge.Tunnel.Dropped[reason]
+				for _, r := range c.Bridge.Remotes {
+					if r.Tunnel != nil {
+						total += r.Tunnel.Dropped[reason]
+					}
+				}
+				c := c.with("reason", reason)
+				if n := c.rise(total, 10*time.Minute); n >= manyDrops {
+					c.counting(int(n)).alert("packets that the tunnel has dropped as %s in 10 minutes: %d", reason, n)
+				}
+			}
+		},
+	},
+	{
+		name: "BridgeDrained", part: api.PartBridge, severity: warning, lasting: time.Hour,
+		summary: "The gateway's bridge is still drained.",
+		next:    `When the work is done, run "isthmus bridge drain --undo".`,
+		find: func(c check) {
+			if c.Bridge.Drained {
+				c.alert("the bridge is drained, so this gateway draws no traffic")
 			}
 		},
 	},
 	{
 		name: "BridgeDrift", part: api.PartBridge, severity: warning, lasting: 4 * time.Minute,
 		summary: "The bridge and what it controls disagree: {{ $labels.kind }}.",
-		next:    "Check that the SIG reads the files in [bridge.sig], and that nothing else configures it.",
+		next:    "For kernel-route, \"isthmus bridge prefixes\" gives the prefixes, and \"isthmus explain\" the kernel's error. The others are repaired within 30 s.",
 		find: func(c check) {
 			drift := api.DriftByKind(c.Bridge.Drift)
 			for _, kind := range slices.Sorted(maps.Keys(drift)) {
@@ -92,11 +144,11 @@ var bridgeConditions = []condition{
 	},
 	{
 		name: "BridgeRepairing", part: api.PartBridge, severity: warning,
-		summary: "The bridge keeps having to repair its routes or the SIG's policy.",
-		next:    "Find what else rewrites the SIG's policy files, and leave them to the gateway.",
+		summary: "The bridge keeps having to repair its routes in the speaker.",
+		next:    "This is a fault of the gateway. Report it, with the log's lines on repairs.",
 		find: func(c check) {
 			if n := c.rise(c.Bridge.Drift.Repairs, time.Hour); n > 3 {
-				c.counting(int(n)).alert("the bridge has repaired its routes or the SIG's policy %d times in an hour, and traffic may go astray before each", n)
+				c.counting(int(n)).alert("the bridge has repaired its routes %d times in an hour, and traffic may go astray before each", n)
 			}
 		},
 	},
@@ -115,9 +167,7 @@ var bridgeConditions = []condition{
 	},
 }
 
-// The bridge words its own alerts. Those that begin like this have a condition to themselves.
-const sigAlert = "the SIG "
-
+// expiryAlert is how the bridge's alert for a binding's end begins. That one has a condition to itself.
 func expiryAlert(b bridge.Binding) string {
 	return fmt.Sprintf("the binding of %s to %s end", b.IA, b.ASN)
 }
@@ -125,8 +175,7 @@ func expiryAlert(b bridge.Binding) string {
 // otherBridgeAlerts returns the rest, so that none is lost whatever its words.
 func otherBridgeAlerts(s *bridge.Status) []string {
 	return slices.DeleteFunc(slices.Clone(cmp.Or(s, &bridge.Status{}).Alerts), func(text string) bool {
-		return strings.HasPrefix(text, sigAlert) ||
-			slices.ContainsFunc(s.Bindings, func(b bridge.Binding) bool { return strings.HasPrefix(text, expiryAlert(b)) })
+		return slices.ContainsFunc(s.Bindings, func(b bridge.Binding) bool { return strings.HasPrefix(text, expiryAlert(b)) })
 	})
 }
 

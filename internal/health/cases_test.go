@@ -13,6 +13,7 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki/feed"
 	"github.com/isthmus-gw/isthmus/scion/control"
 	"github.com/isthmus-gw/isthmus/scion/topology"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 	"github.com/isthmus-gw/isthmus/sispi/watch"
 )
 
@@ -70,8 +71,11 @@ var cases = map[string]func(s *api.Status){
 	"ClaimRefused":     func(s *api.Status) { s.Bridge.Refused["no-binding"] = 1 },
 	"OwnClaimWithheld": func(s *api.Status) { s.Bridge.Claims[bridge.StateWithheld] = 1 },
 	"RemoteDown":       func(s *api.Status) { s.Bridge.Remotes[0].Reason = "no-path" },
-	"SIGFailing":       func(s *api.Status) { s.Bridge.Alerts = []string{"the SIG does not answer"} },
-	"BridgeDrift":      func(s *api.Status) { s.Bridge.Drift.Stray = 1 },
+	"TunnelDown":       func(s *api.Status) { s.Bridge.Tunnel.Error = "no such device" },
+	"TunnelLossy":      func(s *api.Status) { s.Bridge.Remotes[0].Tunnel.InUse.Loss = 0.05 },
+	"TunnelDropping":   func(s *api.Status) { s.Bridge.Remotes[0].Tunnel.Dropped["source-not-advertised"] += 1000 },
+	"BridgeDrained":    func(s *api.Status) { s.Bridge.Drained = true },
+	"BridgeDrift":      func(s *api.Status) { s.Bridge.Drift.Unrouted = 1 },
 	"BridgeRepairing":  func(s *api.Status) { s.Bridge.Drift.Repairs += 4 },
 	"BindingExpiring":  func(s *api.Status) { s.Bridge.Alerts = []string{"the binding of 1-ff00:0:111 to AS64498 ends at noon"} },
 
@@ -84,6 +88,7 @@ var cases = map[string]func(s *api.Status){
 // recent has the conditions that end by themselves, and after how long.
 var recent = map[string]time.Duration{
 	"LogDropped": 10 * time.Minute, "VRPsDropped": time.Hour, "SessionFlapping": 30 * time.Minute, "BridgeRepairing": time.Hour,
+	"TunnelDropping": 10 * time.Minute,
 }
 
 func scionAlert(kind control.AlertKind) func(*api.Status) {
@@ -127,9 +132,12 @@ func healthy(at time.Time) api.Status {
 		}},
 		Bridge: &bridge.Status{
 			Remotes: []bridge.RemoteStatus{
-				{IA: remote, Answered: at},
+				{IA: remote, Answered: at, Tunnel: &tunnel.RemoteStatus{
+					InUse: &tunnel.PathStatus{Loss: 0.04}, Dropped: map[tunnel.Drop]uint64{"source-not-held": uint64(at.Unix()) * 100},
+				}},
 				{IA: addr.MustParseIA("1-ff00:0:112"), Drained: true, Reason: "drained"},
 			},
+			Tunnel:   &bridge.TunnelStatus{Up: true},
 			Bindings: []bridge.Binding{{IA: remote, ASN: 64498}},
 			Claims:   map[bridge.State]int{bridge.StateAdvertised: 1}, Refused: map[bridge.Reason]int{"no-binding": 0},
 			Drift: bridge.Drift{Repairs: 3},

@@ -166,6 +166,10 @@ func (m metrics) gauge(name, help string, n int) {
 	m.send(name, help, prometheus.GaugeValue, float64(n))
 }
 
+func (m metrics) fraction(name, help string, value float64) {
+	m.send(name, help, prometheus.GaugeValue, value)
+}
+
 func (m metrics) counter(name, help string, n uint64) {
 	m.send(name, help, prometheus.CounterValue, float64(n))
 }

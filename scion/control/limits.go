@@ -35,11 +35,11 @@ const (
 	// maxBuckets bounds the callers whose rate is tracked. Past it, only their link's is.
 	maxBuckets = 1 << 16
 
-	maxLookupResponse   = 16 << 20 // bytes
-	maxResponse         = 4 << 20  // bytes, of any other RPC
-	maxFetchedChains    = 32       // taken from one response
-	maxFetchedTRCs      = 32       // updates fetched for one chain
-	maxErrorText        = 512      // bytes of an error that are logged or shown
+	maxLookupResponse = 16 << 20 // bytes
+	maxResponse       = 4 << 20  // bytes, of any other RPC
+	maxFetchedChains  = 32       // taken from one response
+	maxFetchedTRCs    = 32       // updates fetched for one chain
+	maxErrorText      = 512      // bytes of an error that are logged or shown
 
 	parallelBeacons       = 8    // in flight on one link
 	parallelRegistrations = 64   // in flight to all core ASes

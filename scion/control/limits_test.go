@@ -2,7 +2,6 @@ package control
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"strconv"
 	"sync/atomic"
@@ -15,7 +14,6 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/isthmus-gw/isthmus/internal/testenv"
-	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/segment"
 	"github.com/isthmus-gw/isthmus/scion/transport"
 )
@@ -46,19 +44,12 @@ func TestAnAnswerPastItsLimitIsNotRead(t *testing.T) {
 	defer remote.paths.resolver.Close()
 	go func() { _ = remote.endpoint.Serve(t.Context(), zeros, zeros) }()
 
-	for limit, ask := range map[int64]func() error{
-		16 << 20: func() error {
-			_, _, err := core.paths.fetchSegments(t.Context(), path, top, middle)
-			return namingLimit(err)
-		},
-		64 << 10:             func() error { _, err := core.Gateways(t.Context(), path); return err },
-		101 * maxPrefixEntry: func() error { _, err := core.Prefixes(t.Context(), path, remote.address, 100); return err },
-	} {
-		for _, n := range []int64{limit, limit + 1} {
-			size.Store(n)
-			if err := ask(); errors.Is(err, pki.ReasonLimit) != (n > limit) {
-				t.Errorf("%d bytes, with a limit of %d: %v", n, limit, err)
-			}
+	const limit = 16 << 20
+	for _, n := range []int64{limit, limit + 1} {
+		size.Store(n)
+		_, _, err := core.paths.fetchSegments(t.Context(), path, top, middle)
+		if (connect.CodeOf(err) == connect.CodeResourceExhausted) != (n > limit) {
+			t.Errorf("%d bytes, with a limit of %d: %v", n, limit, err)
 		}
 	}
 }

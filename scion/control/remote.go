@@ -22,4 +22,3 @@ func (c client) Bindings(ctx context.Context, via lookup.Path, known []byte) ([]
 	}
 	return response.GetValue(), err
 }
-

@@ -145,9 +145,9 @@ var scion = row{"SCION", [][]panel{{
 var bridge = row{"The bridge", [][]panel{{
 	figure("Bridge mode", "While it only observes, no prefix crosses.",
 		"isthmus_bridge_observe", flag(word{"Enforcing", "green"}, word{"Observing", "orange"})),
-	figure("SIG", "While the local SIG does not answer, no route from SCION is in BGP.",
-		"isthmus_bridge_sig_up", flag(word{"Down", "red"}, word{"Up", "green"})),
-	figure("Drift", "Differences between what the bridge has decided and what the speaker and the SIG do.",
+	figure("Tunnel", "While it is down, no packet crosses, and no route from SCION is in BGP.",
+		"isthmus_tunnel_up", flag(word{"Down", "red"}, word{"Up", "green"})),
+	figure("Drift", "Differences between what the bridge has decided and what the speaker and the kernel have.",
 		"sum(isthmus_bridge_drift)", zeroOr("red")),
 	figure("First binding ends in", "Ours or a remote's. See: isthmus bridge map",
 		"min(isthmus_bridge_binding_expiry_timestamp_seconds) - time()", timeLeft(14*24)),
@@ -160,6 +160,17 @@ var bridge = row{"The bridge", [][]panel{{
 		query{"took effect", "increase(isthmus_bridge_sig_reloads_total[$__rate_interval])"},
 		query{"failed", "increase(isthmus_bridge_sig_failures_total[$__rate_interval])"},
 		query{"failing now", "isthmus_bridge_sig_policy_failed"}),
+}, {
+	chart("Tunnel traffic", "IP packets, for the ten busiest.", "bps",
+		query{"{{isd_as}} {{direction}}", "topk(10, 8 * rate(isthmus_tunnel_remote_bytes_total[$__rate_interval]))"}),
+	chart("Tunnel drops", "By reason code. See: isthmus status", "pps", query{"{{reason}}", "rate(isthmus_tunnel_dropped_total[$__rate_interval])"}),
+	chart("Path switches", "Moves of traffic to another path or gateway, by cause.", "short",
+		query{"{{cause}}", "increase(isthmus_tunnel_switches_total[$__rate_interval])"}),
+}, {
+	chart("Latency", "The round trip on the path in use, for the ten slowest. See: isthmus bridge paths", "s",
+		query{"{{isd_as}}", "topk(10, isthmus_tunnel_remote_latency_seconds)"}),
+	chart("Jitter", "Its mean deviation, for the ten worst.", "s", query{"{{isd_as}}", "topk(10, isthmus_tunnel_remote_jitter_seconds)"}),
+	chart("Loss", "Lost probes on the path in use, for the ten worst.", "percentunit", query{"{{isd_as}}", "topk(10, isthmus_tunnel_remote_loss_ratio)"}),
 }, {
 	chart("Claims", "Ours are advertised or withheld. See: isthmus bridge prefixes", "short", query{"{{state}}", "isthmus_bridge_claims"}),
 	chart("Refused claims", "By reason code.", "short", query{"{{reason}}", "isthmus_bridge_claims_refused > 0"}),

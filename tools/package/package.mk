@@ -14,6 +14,7 @@ install: $(if $(shell command -v go),build) ## Install under PREFIX, by default 
 	install -D -m 644 deploy/systemd/isthmus.service "$(DEST)/lib/systemd/system/isthmus.service"
 	sed -i 's|=/usr/bin/|=$(PREFIX)/bin/|' "$(DEST)/lib/systemd/system/isthmus.service"
 	install -D -m 644 deploy/systemd/sysusers.conf "$(DEST)/lib/sysusers.d/isthmus.conf"
+	install -D -m 644 deploy/systemd/tunnel.conf "$(DEST)/share/isthmus/tunnel.conf"
 	@set -e; umask 022; share="$(DEST)/share"; \
 	for file in README.md CHANGELOG.md $$(find docs -type f); do install -D -m 644 $$file "$$share/doc/isthmus/$$file"; done; \
 	for file in $$(cd deploy && find . -type f ! -path './debian/*' ! -path './systemd/*' ! -name '*_test.*'); do \

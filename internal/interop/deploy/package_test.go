@@ -155,7 +155,7 @@ func (in installed) testFirstStart(t *testing.T) {
 	// This is what systemd does for StateDirectory.
 	var account syscall.Stat_t
 	must(t, syscall.Stat(config, &account))
-	must(t, os.Mkdir(state, 0o751))
+	must(t, os.Mkdir(state, 0o750))
 	must(t, os.Chown(state, int(account.Gid), int(account.Gid))) // sysusers gives the user its group's number
 	gateway := in.asInstalled(t, unit, "run")
 	gateway.Env = append(gateway.Env, "STATE_DIRECTORY=/var/lib/isthmus")

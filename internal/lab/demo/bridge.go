@@ -15,7 +15,6 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
-	"github.com/isthmus-gw/isthmus/internal/lab/standin"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
@@ -38,27 +37,16 @@ const (
 	askEvery = "200ms"
 )
 
-func (d *Demo) startSIGs(context.Context) error {
-	var group standin.Group
-	d.sigs = map[addr.IA]*standin.SIG{}
-	for _, ia := range []addr.IA{nearLeaf, farLeaf, farCore} {
-		sig, err := group.Start(d.layout.Nodes[ia])
-		if err != nil {
-			return err
-		}
-		d.sigs[ia] = sig
-		d.onClose(sig.Close)
-	}
-	d.Members = append(d.Members, Member{"SIGs", "stand-ins, as a real one needs root: they exchange prefixes and carry no packets"})
-	return nil
+func bridgeConfig(remotes ...node.Remote) *node.Bridge {
+	return &node.Bridge{Interval: askEvery, Remotes: remotes, Tunnel: &node.Tunnel{Socket: "packets.sock"}}
 }
 
-func (d *Demo) bridgeConfig(at addr.IA, remotes ...node.Remote) *node.Bridge {
-	sig := d.sigs[at]
-	return &node.Bridge{
-		Interval: askEvery, Remotes: remotes,
-		SIG: node.SIG{HTTP: sig.HTTP, RoutingPolicy: sig.RoutingPolicy, TrafficPolicy: sig.TrafficPolicy, Reload: sig.Reload},
-	}
+// covet has a core AS advertise the site's prefix, on no word but its own.
+func (d *Demo) covet(config *node.Config) {
+	config.RPKI = d.config(siteAS).RPKI
+	config.Bridge = bridgeConfig(node.Remote{IA: nearLeaf})
+	config.Bridge.Advertise = []netip.Prefix{bridged}
+	config.Bridge.Exceptions = []node.Exception{{IA: farCore, ASN: siteAS.asn, Prefixes: config.Bridge.Advertise}}
 }
 
 func (d *Demo) startSite(ctx context.Context) error {
@@ -76,7 +64,7 @@ func (d *Demo) startSite(ctx context.Context) error {
 		return err
 	}
 	config.OA.Key, config.BGP.Originate = routerKeyFile, []netip.Prefix{bridged, revoked}
-	config.Bridge = d.bridgeConfig(farLeaf, node.Remote{IA: nearLeaf, Description: "receiver"})
+	config.Bridge = bridgeConfig(node.Remote{IA: nearLeaf, Description: "receiver"})
 	config.Bridge.Bindings = []string{bindingFile}
 	d.Members = append(d.Members, Member{siteAS.String(), fmt.Sprintf("a site that is reached only over SCION, as %s, and is bound to it", farLeaf)})
 	return d.run(ctx, g, config)
@@ -114,16 +102,13 @@ func (d *Demo) prefixCrosses(ctx context.Context) (string, error) {
 			return r.NextHop == sigHop && slices.Contains(r.LargeCommunities, strong)
 		})
 		if err != nil {
-			return "", fmt.Errorf("the router has no strong route to %s by the SIG: %w", p, err)
+			return "", fmt.Errorf("the router has no strong route to %s by the tunnel: %w", p, err)
 		}
 	}
-	return fmt.Sprintf("%s claims %s and %s; the router gets both from %s, by way of the SIG: %s", farLeaf, bridged, revoked, siteAS, oa.Strong), nil
+	return fmt.Sprintf("%s claims %s and %s; the router gets both from %s, by way of the tunnel: %s", farLeaf, bridged, revoked, siteAS, oa.Strong), nil
 }
 
 func (d *Demo) claimRefused(ctx context.Context) (string, error) {
-	if err := d.sigs[farCore].Advertise(bridged); err != nil {
-		return "", err
-	}
 	claim, err := d.awaitClaim(ctx, farCore, bridged, bridge.StateRefused)
 	if err != nil {
 		return "", err

@@ -14,7 +14,6 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/lab/rtrcache"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
-	"github.com/isthmus-gw/isthmus/internal/lab/standin"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
@@ -45,7 +44,6 @@ type network struct {
 	receiverPort     netip.AddrPort
 	hijacker, router *bgppeer.Peer
 	layout           *scionnet.Network
-	sigs             map[addr.IA]*standin.SIG
 	scion            map[addr.IA]*node.Gateway
 }
 
@@ -53,7 +51,6 @@ type network struct {
 var parts = []func(*Demo, context.Context) error{
 	(*Demo).startRPKI,
 	(*Demo).startSCION,
-	(*Demo).startSIGs,
 	(*Demo).startSite,
 	(*Demo).startReceiver,
 	(*Demo).startCores,
@@ -81,7 +78,7 @@ func (d *Demo) startReceiver(ctx context.Context) error {
 		{Description: "hijacker", Address: hijackerAS.addr, ASN: hijackerAS.asn, Passive: true, Import: "all", Export: "none"},
 		{Description: "router", Address: routerAS.addr, ASN: routerAS.asn, Passive: true, Bridge: true, Attest: true},
 	}}
-	config.Bridge = d.bridgeConfig(nearLeaf, node.Remote{IA: farLeaf, Description: "site"}, node.Remote{IA: farCore, Description: "not bound"})
+	config.Bridge = bridgeConfig(node.Remote{IA: farLeaf, Description: "site"}, node.Remote{IA: farCore, Description: "not bound"})
 	config.Bridge.NextHops = []netip.Addr{sigHop}
 	return d.run(ctx, d.receiver, config)
 }

@@ -52,6 +52,9 @@ func (d *Demo) startCores(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
+		if ia == farCore {
+			d.covet(&config)
+		}
 		if err := d.run(ctx, g, config); err != nil {
 			return err
 		}

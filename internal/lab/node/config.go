@@ -30,14 +30,22 @@ type Station struct {
 
 // Bridge is the [bridge] section.
 type Bridge struct {
-	Observe   bool           `toml:"observe,omitzero"`
-	Bindings  []string       `toml:"bindings,omitempty"`
-	Advertise []netip.Prefix `toml:"advertise,omitempty"`
-	NextHops  []netip.Addr   `toml:"next_hop,omitempty"`
-	LocalPref uint32         `toml:"local_pref,omitzero"`
-	Interval  string         `toml:"interval,omitempty"`
-	Tunnel *Tunnel `toml:"tunnel,omitempty"`
-	Remotes   []Remote       `toml:"remote,omitempty"`
+	Observe    bool           `toml:"observe,omitzero"`
+	Bindings   []string       `toml:"bindings,omitempty"`
+	Advertise  []netip.Prefix `toml:"advertise,omitempty"`
+	NextHops   []netip.Addr   `toml:"next_hop,omitempty"`
+	LocalPref  uint32         `toml:"local_pref,omitzero"`
+	Interval   string         `toml:"interval,omitempty"`
+	Tunnel     *Tunnel        `toml:"tunnel,omitempty"`
+	Remotes    []Remote       `toml:"remote,omitempty"`
+	Exceptions []Exception    `toml:"exception,omitempty"`
+}
+
+// Exception is one [[bridge.exception]] section.
+type Exception struct {
+	IA       addr.IA        `toml:"isd_as"`
+	ASN      uint32         `toml:"asn"`
+	Prefixes []netip.Prefix `toml:"prefixes"`
 }
 
 // Tunnel is the [bridge.tunnel] section.
@@ -53,7 +61,7 @@ type Remote struct {
 	Description string   `toml:"description,omitempty"`
 	Bindings    []string `toml:"bindings,omitempty"`
 	RPKIOnly    bool     `toml:"rpki_only,omitzero"`
-	Encryption string `toml:"encryption,omitempty"`
+	Encryption  string   `toml:"encryption,omitempty"`
 }
 
 // API is the [api] section.
