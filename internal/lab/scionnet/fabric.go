@@ -22,6 +22,7 @@ type Fabric struct {
 	sockets map[addr.IA]*net.UDPConn
 	down    []atomic.Bool // by link
 	lose    atomic.Int64
+	tap     atomic.Pointer[Tap]
 	wg      sync.WaitGroup
 }
 
@@ -47,6 +48,12 @@ func (f *Fabric) Cut(link int, cut bool) { f.down[link].Store(cut) }
 
 // Lose drops the next packets without a word.
 func (f *Fabric) Lose(packets int64) { f.lose.Store(packets) }
+
+// Tap sees a UDP payload with the indexes of the links that it has crossed, and says whether it arrives.
+type Tap func(links []int, header *slayers.SCION, udp *slayers.UDP) (arrives bool)
+
+// Tap sets the one tap, which several goroutines call.
+func (f *Fabric) Tap(tap Tap) { f.tap.Store(&tap) }
 
 // Close stops forwarding.
 func (f *Fabric) Close() (err error) {
@@ -92,6 +99,7 @@ func (f *Fabric) forward(source addr.IA, from netip.AddrPort, data []byte) {
 		return
 	}
 	at := source
+	var crossed []int
 	switch p := header.Path.(type) {
 	case *onehop.Path:
 		var down bool
@@ -116,6 +124,7 @@ func (f *Fabric) forward(source addr.IA, from netip.AddrPort, data []byte) {
 				return
 			}
 			at = next
+			crossed = append(crossed, int(egress-1)/2)
 		}
 	}
 	destination, err := header.DstAddr()
@@ -123,9 +132,12 @@ func (f *Fabric) forward(source addr.IA, from netip.AddrPort, data []byte) {
 	if err != nil || node == nil || at != header.DstIA {
 		return
 	}
-	to := netip.AddrPortFrom(node.Host, udp.DstPort)
-	if destination.Type() == addr.HostTypeSVC {
-		to = node.Control[rand.N(len(node.Control))].Address //nolint:gosec // nothing secret
+	if tap := f.tap.Load(); tap != nil && !(*tap)(crossed, &header, &udp) {
+		return
+	}
+	to := node.Control[rand.N(len(node.Control))].Address //nolint:gosec // nothing secret
+	if destination.Type() == addr.HostTypeIP {
+		to = netip.AddrPortFrom(destination.IP(), udp.DstPort)
 	}
 	f.send(at, to, &header, gopacket.Payload(header.Payload))
 }

@@ -32,6 +32,8 @@ const (
 	relayHost = 254
 	// sigHosts is how far above its AS's address a SIG lies, in a Subnet.
 	sigHosts = 100
+	// secondSIGHosts is that for the second of a pair, on loopback too.
+	secondSIGHosts = 150
 
 	defaultMTU = 1472
 )
@@ -55,6 +57,7 @@ type AS struct {
 	Core      bool
 	Instances int  // of the control service; 1 by default
 	Gateway   bool // the topology lists a SCION IP gateway, on its usual ports
+	Pair      bool // and a second one
 }
 
 // Link describes a link. Its interface IDs are 2i+1 at A and 2i+2 at B, where i is its index in the Spec.
@@ -84,7 +87,7 @@ type Node struct {
 	Control        []Instance
 	// The files to pass to the reference programs with --config.
 	RouterConfig, DaemonConfig, DispatcherConfig string
-	SIG                                          SIG
+	SIG, SecondSIG                               SIG
 }
 
 // SIG is where an AS's SCION IP gateway would be.
@@ -193,6 +196,8 @@ func (n *Network) node(dir string, as AS, host netip.Addr) *Node {
 		netip.AddrPortFrom(sig, sigControlPort), netip.AddrPortFrom(sig, sigDataPort),
 		filepath.Join(work, "sig.routing"), filepath.Join(work, "sig.traffic"),
 	}
+	second := n.host(host.As4()[3] + secondSIGHosts)
+	node.SecondSIG = SIG{Control: netip.AddrPortFrom(second, sigControlPort), Data: netip.AddrPortFrom(second, sigDataPort)}
 	for i := range uint16(cmp.Or(as.Instances, 1)) {
 		id := fmt.Sprintf("cs%d", i+1)
 		node.Control = append(node.Control, Instance{

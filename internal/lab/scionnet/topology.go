@@ -98,6 +98,9 @@ func (n *Network) topologyJSON(node *Node) ([]byte, error) {
 	}
 	if node.Gateway {
 		file.Gateways = map[string]gatewayEntry{"sig1": {node.SIG.Control, node.SIG.Data}}
+		if node.Pair {
+			file.Gateways["sig2"] = gatewayEntry{node.SecondSIG.Control, node.SecondSIG.Data}
+		}
 	}
 	return json.MarshalIndent(file, "", "  ")
 }
