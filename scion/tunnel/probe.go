@@ -43,9 +43,14 @@ func (p *prober) run(ctx context.Context) {
 	}
 }
 
-func (p *prober) tick() {
-	p.stretch = max(1, p.demand/probeBudget)
+func (p *prober) beginTick() {
+	// The margin is for probes that leave early, and for the rounding to ticks.
+	p.stretch = max(1, p.demand*1.25/probeBudget)
 	p.demand = 0
+}
+
+func (p *prober) tick() {
+	p.beginTick()
 	// The remotes of a batch share a reading of the clock, which must be fresh for the round trips to be right.
 	for remotes := range slices.Chunk(p.remotes.Load().list, batchSize) {
 		now := time.Now()
