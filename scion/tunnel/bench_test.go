@@ -264,7 +264,7 @@ func TestProbesStayWithinTheirBudget(t *testing.T) {
 		p.beginTick()
 		for _, r := range l.remotes.Load().list {
 			r.traffic.sentPackets.Add(1)
-			p.probe(r, now)
+			p.visit(r, now)
 			for _, m := range r.gateways[0].monitors {
 				for ; m.settled < m.next; m.answer(m.settled, false, now) {
 					if tick >= 2*int(time.Second/fastProbe) {

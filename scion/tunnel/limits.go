@@ -52,7 +52,7 @@ const (
 	fastProbe        = 50 * time.Millisecond
 	standbyProbe     = 200 * time.Millisecond
 	idleProbe        = time.Second
-	idleStandbyProbe = 5 * time.Second
+	idleStandbyProbe = 10 * time.Second
 	activeTime       = 5 * time.Second
 	// probeBudget bounds the probes in a second to all remotes together. Past it, all intervals stretch alike.
 	probeBudget = 5000

@@ -20,6 +20,9 @@ const (
 	plainProbeOverhead = 6
 )
 
+// idleSkip is the ticks, or one more, for which an idle remote is left alone.
+const idleSkip = 4
+
 // prober sends all probes, on one clock, so that those of a tick leave in one system call.
 type prober struct {
 	*shared
@@ -55,19 +58,41 @@ func (p *prober) tick() {
 	for remotes := range slices.Chunk(p.remotes.Load().list, batchSize) {
 		now := time.Now()
 		for _, r := range remotes {
-			p.probe(r, now)
+			p.visit(r, now)
 		}
 		p.out.flush()
 	}
 }
 
-func (p *prober) probe(r *remote, now time.Time) {
+// schedule is the prober's own record of a remote.
+type schedule struct {
+	// sent is the count of packets that it has seen, which last rose at active.
+	sent   uint64
+	active time.Time
+	// demand is the probes a second that it asks for. skip counts down the ticks until the next look.
+	demand float64
+	skip   int
+}
+
+// visit looks at an idle remote that is well only every few ticks, since a look costs more than a probe.
+func (p *prober) visit(r *remote, now time.Time) {
+	s := &r.schedule
+	if sent := r.traffic.sentPackets.Load(); sent != s.sent {
+		s.sent = sent
+		s.active = now
+		s.skip = 0
+	}
+	if s.skip > 0 {
+		s.skip--
+	} else if pace := p.probe(r, now); pace.up && !pace.active && !pace.suspect {
+		s.skip = idleSkip + rand.N(2) //nolint:gosec // it only spreads the remotes over the ticks
+	}
+	p.demand += s.demand
+}
+
+func (p *prober) probe(r *remote, now time.Time) pace {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if sent := r.traffic.sentPackets.Load(); sent != r.sent {
-		r.sent = sent
-		r.active = now
-	}
 	changed := r.choose(now)
 	for _, g := range r.gateways {
 		changed = r.tend(g, now) || changed
@@ -76,19 +101,21 @@ func (p *prober) probe(r *remote, now time.Time) {
 		r.publish()
 	}
 	inUse := r.inUse()
-	pace := pace{up: r.up, active: now.Sub(r.active) < activeTime, suspect: inUse != nil && inUse.standing().overdue > 0}
+	pace := pace{up: r.up, active: now.Sub(r.schedule.active) < activeTime, suspect: inUse != nil && inUse.standing().overdue > 0}
+	r.schedule.demand = 0
 	for _, g := range r.gateways {
 		if !r.plain && (g.keys == nil || !g.keys.usable()) {
 			continue
 		}
 		for _, m := range g.monitors {
 			interval := pace.interval(&m.standing, m.id == g.choice.current && (g == inUse || g.only != nil))
-			p.demand += (1 + 1.0/sizeProbeEvery) / interval.Seconds()
+			r.schedule.demand += (1 + 1.0/sizeProbeEvery) / interval.Seconds()
 			if now.Sub(m.lastProbe) >= time.Duration(float64(interval)*p.stretch*(1-m.early))-fastProbe/2 {
 				p.send(m, g.keys, now)
 			}
 		}
 	}
+	return pace
 }
 
 // pace is what the intervals of a remote's probes depend on.

@@ -27,7 +27,8 @@ type remote struct {
 	hops    atomic.Pointer[[]nextHop]
 	keyring keyring
 	traffic traffic
-	// Only the forwarder uses partials.
+	// Only the prober uses schedule, and only the forwarder partials.
+	schedule schedule
 	partials partials
 
 	lists prefixLists
@@ -38,10 +39,7 @@ type remote struct {
 	discoveryErr error
 	choice       choice
 	switches     map[Cause]uint64
-	// up is as of the prober's last tick. sent is the count of packets that it saw then, which last rose at active.
-	up     bool
-	sent   uint64
-	active time.Time
+	up           bool // as of the last choice
 }
 
 // traffic counts the IP packets of one remote.
