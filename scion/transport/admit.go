@@ -11,9 +11,9 @@ import (
 // share is a group of callers with one limit. Each begins with the ingress interface, which cannot be
 // forged, so a flood over one link takes nothing from another.
 type share struct {
-	ingress  uint16
-	ia       addr.IA // zero for all that lie behind the link
-	neighbor bool
+	ingress uint16
+	ia      addr.IA // zero for all that lie behind the link
+	proven  bool    // the path shows the AS
 }
 
 // admitted counts the connections that others have open with us.
@@ -23,8 +23,9 @@ type admitted struct {
 }
 
 func (a *admitted) take(c Caller) (release func(), ok bool) {
-	limits := map[share]int{{c.Ingress, c.IA, c.Neighbor}: maxConnsPerAS}
-	if !c.Neighbor {
+	proven := c.Neighbor || c.traced
+	limits := map[share]int{{c.Ingress, c.IA, proven}: maxConnsPerAS}
+	if !proven {
 		limits[share{ingress: c.Ingress}] = maxConnsPerLink
 	}
 	a.mu.Lock()
@@ -58,6 +59,7 @@ func (e *Endpoint) admit(ctx context.Context, client *quic.ClientInfo) (context.
 	if e.gateway.Admit != nil && !e.gateway.Admit(caller) {
 		return nil, reasonUnsolicited
 	}
+	caller.traced = e.gateway.Traced != nil && e.gateway.Traced(caller)
 	release, ok := e.admitted.take(caller)
 	if !ok {
 		e.config.Dropped(reasonTooMany)

@@ -21,7 +21,8 @@ type Caller struct {
 	// Neighbor is set if the path crosses just one link, which leads to IA.
 	Neighbor bool
 
-	back *route
+	traced bool
+	back   *route
 }
 
 // Back returns the control service of the caller's AS, by the caller's path reversed.

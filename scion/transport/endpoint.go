@@ -77,6 +77,8 @@ type Gateway struct {
 	Address netip.AddrPort
 	// Admit is asked before each handshake, and must not block.
 	Admit func(Caller) bool
+	// Traced reports a caller whose path shows its AS. Those who only claim that AS cannot use up its connections.
+	Traced func(Caller) bool
 	// TLS is for the callers that ask for one of its NextProtos. They speak HTTP/3 too.
 	TLS *tls.Config
 }

@@ -231,6 +231,9 @@ func TestConnectionsAreShared(t *testing.T) {
 		}
 	}
 	admits := func(c Caller) bool { _, ok := a.take(c); return ok }
+	if !admits(Caller{Ingress: 1, IA: top, traced: true}) {
+		t.Error("those who claim an AS have used up the connections of the one whose path shows it")
+	}
 	if admits(Caller{Ingress: 1, IA: top + 100}) {
 		t.Error("a full link admits another AS")
 	}

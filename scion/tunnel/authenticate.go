@@ -27,7 +27,7 @@ func (a authenticator) certificate() (*tls.Certificate, error) {
 	return &tls.Certificate{Certificate: [][]byte{own.Chain.AS.X509.Raw, own.Chain.CA.X509.Raw}, PrivateKey: own.Key}, nil
 }
 
-func (a authenticator) client(server addr.IA) *tls.Config {
+func (a authenticator) clientTLS(server addr.IA) *tls.Config {
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13, NextProtos: []string{protocol}, ServerName: "scion-gateway",
 		InsecureSkipVerify: true, //nolint:gosec // a TRC is the anchor, and VerifyConnection checks the chain with it
@@ -39,9 +39,9 @@ func (a authenticator) client(server addr.IA) *tls.Config {
 	}
 }
 
-// server leaves the client's chain to the handlers, which verify it for each request and can say what is wrong.
+// serverTLS leaves the client's chain to the handlers, which verify it for each request and can say what is wrong.
 // The handshake proves that the client has the chain's key.
-func (a authenticator) server() *tls.Config {
+func (a authenticator) serverTLS() *tls.Config {
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13, NextProtos: []string{protocol}, SessionTicketsDisabled: true,
 		ClientAuth:     tls.RequireAnyClientCert,

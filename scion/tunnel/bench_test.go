@@ -78,7 +78,7 @@ func newLoop(tb testing.TB, remotes int, plain bool, router netip.AddrPort, devi
 		local: &topology.Gateway{Data: data.local, Probe: probe.local},
 	}}
 	l.device.fd = pkitest.Must(unix.Eventfd(uint(len(devicePackets)), 0))
-	tb.Cleanup(func() { unix.Close(l.device.fd) })
+	tb.Cleanup(func() { _ = unix.Close(l.device.fd) })
 	l.topology.Store(t)
 	l.table.Store(new(Table))
 	l.advertised.Store(prefixesResponse(nil))

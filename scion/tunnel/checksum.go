@@ -16,7 +16,8 @@ func pseudoHeader(addresses []byte, length int, protocol uint8) checksum {
 
 // add takes an odd number of bytes only at the end.
 func (c checksum) add(b []byte) checksum {
-	sum, carry := uint64(c), uint64(0)
+	sum := uint64(c)
+	var carry uint64
 	for ; len(b) >= 32; b = b[32:] {
 		sum, carry = bits.Add64(sum, binary.LittleEndian.Uint64(b), 0)
 		sum, carry = bits.Add64(sum, binary.LittleEndian.Uint64(b[8:]), carry)

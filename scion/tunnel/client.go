@@ -44,7 +44,7 @@ func (c client) gatewayAt(control netip.AddrPort, via lookup.Path) transport.Des
 	if c.plain {
 		return to
 	}
-	return to.Authenticated(c.client(c.ia))
+	return to.Authenticated(c.clientTLS(c.ia))
 }
 
 // call makes one RPC, and reads a response of up to limit bytes.

@@ -114,9 +114,13 @@ func TestAnASOffThePathsCannotPassForTheRemote(t *testing.T) {
 		Base:       scion.Base{PathMeta: scion.MetaHdr{CurrINF: 2, CurrHF: 6, SegLen: [3]uint8{3, 2, 2}}, NumINF: 3, NumHops: 7},
 		InfoFields: []path.InfoField{{ConsDir: true}, {}, {ConsDir: true}},
 		HopFields: []path.HopField{
-			{ConsEgress: 4}, {ConsIngress: 3, ConsEgress: 20}, {ConsIngress: 21},
-			{ConsIngress: 21}, {ConsIngress: 2, ConsEgress: 20},
-			{ConsIngress: 2, ConsEgress: 9}, {ConsIngress: 10},
+			{ConsEgress: 4},
+			{ConsIngress: 3, ConsEgress: 20},
+			{ConsIngress: 21},
+			{ConsIngress: 21},
+			{ConsIngress: 2, ConsEgress: 20},
+			{ConsIngress: 2, ConsEgress: 9},
+			{ConsIngress: 10},
 		},
 	}
 	if tracesTo(linksOf(back), forged, five.ia) {

@@ -37,7 +37,7 @@ func (f *forwarder) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer unix.Close(stop)
+	defer func() { _ = unix.Close(stop) }()
 	signalled := make(chan struct{})
 	cancel := context.AfterFunc(ctx, func() {
 		_, _ = unix.Write(stop, binary.NativeEndian.AppendUint64(nil, 1)) // it fails only on overflow

@@ -51,8 +51,11 @@ func newRig(t *testing.T) *rig {
 	child := func(core, leaf addr.IA) scionnet.Link { return scionnet.Link{A: core, B: leaf, Type: topology.Child} }
 	n := pkitest.Must(scionnet.Layout(t.TempDir(), scionnet.Spec{
 		ASes: []scionnet.AS{
-			{IA: left, Core: true}, {IA: right, Core: true},
-			{IA: west, Gateway: true}, {IA: east, Gateway: true, Pair: true}, {IA: third, Gateway: true},
+			{IA: left, Core: true},
+			{IA: right, Core: true},
+			{IA: west, Gateway: true},
+			{IA: east, Gateway: true, Pair: true},
+			{IA: third, Gateway: true},
 		},
 		Links: []scionnet.Link{child(left, west), child(left, east), child(right, west), child(right, east), child(left, third)},
 	}))

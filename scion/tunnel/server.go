@@ -30,7 +30,7 @@ type server struct {
 
 func (s *server) listen() (err error) {
 	s.beside = s.scion().Endpoint()
-	s.endpoint, err = s.beside.ListenGateway(transport.Gateway{Address: s.local.Control, Admit: s.admit, TLS: s.authenticator.server()})
+	s.endpoint, err = s.beside.ListenGateway(transport.Gateway{Address: s.local.Control, Admit: s.admit, Traced: s.traced, TLS: s.serverTLS()})
 	return err
 }
 
@@ -62,7 +62,7 @@ func (s *server) serve(ctx context.Context, handler http.Handler) error {
 	s.endpoint = nil
 	go func() {
 		defer cancel()
-		for wake.Sleep(ctx, housekeeping) && s.scion().Endpoint() == beside { //nolint:revive // the condition is all
+		for wake.Sleep(ctx, housekeeping) && s.scion().Endpoint() == beside {
 		}
 	}()
 	return endpoint.Serve(ctx, handler, nil)
@@ -72,6 +72,11 @@ func (s *server) serve(ctx context.Context, handler http.Handler) error {
 func (s *server) admit(c transport.Caller) bool {
 	r := s.remote(c.IA)
 	return r != nil && r.mayAnswer(c.Egresses())
+}
+
+func (s *server) traced(c transport.Caller) bool {
+	r := s.remote(c.IA)
+	return r != nil && r.sentOver(c.Egresses())
 }
 
 // caller is a remote that has shown who it is, by its chain or else by its path.

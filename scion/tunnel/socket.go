@@ -20,7 +20,8 @@ type socket struct {
 
 func listen(address netip.AddrPort) (*socket, error) {
 	s := &socket{local: address}
-	family, bound := unix.AF_INET6, unix.Sockaddr(nil)
+	family := unix.AF_INET6
+	var bound unix.Sockaddr
 	if address.Addr().Is4() {
 		family = unix.AF_INET
 		bound = &unix.SockaddrInet4{Addr: address.Addr().As4(), Port: int(address.Port())}

@@ -67,7 +67,7 @@ func openTUN(name string) (*tunDevice, error) {
 		return nil, errors.Join(err, file.Close())
 	}
 	go func() {
-		for range d.device.Events() { //nolint:revive // the library waits until they are read
+		for range d.device.Events() { // the library waits until they are read
 		}
 	}()
 	if err := errors.Join(unix.SetNonblock(fd, true), d.configure(name)); err != nil {

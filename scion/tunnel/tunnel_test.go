@@ -131,7 +131,9 @@ func TestReplayedAlteredAndPlainFramesAreDropped(t *testing.T) {
 		want  drop
 	}{
 		{*captured.Load(), dropReplayed},
-		{altered(3), dropBadTag}, {altered(12), dropBadTag}, {altered(40), dropBadTag},
+		{altered(3), dropBadTag},
+		{altered(12), dropBadTag},
+		{altered(40), dropBadTag},
 		{altered(5), dropUnknownKey},
 		{encodeFrames(1000, packetTo(west, east, 100))[0], dropNotEncrypted},
 	} {
