@@ -139,6 +139,9 @@ func (f *flow) linger(cause error) time.Duration {
 	if failure, ok := errors.AsType[bfdError](cause); ok && failure.reachable == f.direction {
 		return bfdLinger
 	}
+	if isAdministrative(cause) {
+		return administrativeLinger
+	}
 	return linger
 }
 

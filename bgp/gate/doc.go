@@ -30,7 +30,7 @@
 //
 // A session begins in connect.go, when either end connects. New RPKI data, and a reload, enter at the Revalidator of
 // package validation, which calls [Gate.Reevaluate] and [Reload.Apply]. Our own routes come from the embedded speaker,
-// as they would from any router.
+// as they would from any router. The operator's shutdown, reset and drain enter in maintenance.go.
 //
 // # Locks
 //

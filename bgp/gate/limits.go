@@ -40,6 +40,8 @@ const (
 	linger = time.Second
 	// bfdLinger takes its place, after a BFD failure, toward the end that can still be reached.
 	bfdLinger = 10 * time.Second
+	// administrativeLinger does so after a shutdown or reset. A busy end that missed the Cease would keep stale routes.
+	administrativeLinger = 10 * time.Second
 	// settleTime is how long the router must be quiet after a wait, before its older End-of-RIB follows.
 	// Under steady churn it never is, so End-of-RIB follows after maxSettles of those anyway.
 	settleTime = time.Second

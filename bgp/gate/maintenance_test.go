@@ -122,6 +122,18 @@ func TestAShutdownTellsBothEndsWhyAndIsNoFlap(t *testing.T) {
 	}
 }
 
+func TestABusyRouterStillGetsTheCease(t *testing.T) {
+	simulate(t, func(l *link) {
+		l.router.StopReading()
+		l.in(theirs(p1))
+		l.in(theirs(p2))
+		l.maintain(Maintenance{ShutDownAt: time.Now()})
+		l.elapse(administrativeLinger / 2)
+		l.router.ResumeReading()
+		l.notified(l.router, 6, 2)
+	}, gracefulRestart)
+}
+
 // The gate had reserved the connection before the command came.
 func TestAShutdownCatchesAConnectionThatIsAboutToBegin(t *testing.T) {
 	unconnected(t, func(l *link) {

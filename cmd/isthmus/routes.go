@@ -134,9 +134,21 @@ func formatNextHop(r api.Route) string {
 	return r.NextHop.String()
 }
 
+// formatAttributes cuts long values in hexadecimal short. explain and --json have them whole.
 func formatAttributes(r api.Route) string {
+	const shownDigits = 16
+	if r.Attributes == nil {
+		return ""
+	}
+	short := *r.Attributes
+	short.Other = slices.Clone(short.Other)
+	for i, a := range short.Other {
+		if len(a.Value) > shownDigits {
+			short.Other[i].Value = fmt.Sprintf("%s... (%d bytes)", a.Value[:shownDigits], len(a.Value)/2)
+		}
+	}
 	var texts []string
-	for _, field := range r.Attributes.Fields() {
+	for _, field := range short.Fields() {
 		texts = append(texts, field.Name+" "+field.Value)
 	}
 	return strings.Join(texts, ", ")

@@ -10,7 +10,6 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
-	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -145,7 +144,7 @@ func (b *bgpSide) explainReceived(route rib.Route, paths []speaker.Path) api.Exp
 	r := api.ExplainedRoute{Route: b.describeRoute(route, policy.In), Why: route.Decision.Reason.Meaning(), VRPs: []rpki.Match{}}
 	if r.Passed {
 		imported := b.gate.Rewritten(policy.In, route)
-		r.Imported = wire.Decode(imported.NextHop(), imported.Attrs())
+		r.Imported = b.describeAttributes(imported.NextHop(), imported.Attrs())
 	}
 	for _, p := range paths {
 		if p.Neighbor == r.Neighbor && p.PathID == r.PathID {

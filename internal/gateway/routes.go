@@ -133,8 +133,19 @@ func (b *bgpSide) describeRoute(route rib.Route, d policy.Direction) api.Route {
 	}
 	r.ASPath = attrs.Path().String()
 	r.NextHop = hop.Addr()
-	r.Attributes = wire.Decode(hop, attrs.Attrs())
+	r.Attributes = b.describeAttributes(hop, attrs.Attrs())
 	return r
+}
+
+// describeAttributes names the attestation too, whose type code is a setting.
+func (b *bgpSide) describeAttributes(hop wire.NextHop, attrs wire.Attrs) *wire.PathAttributes {
+	decoded := wire.Decode(hop, attrs)
+	for i, a := range decoded.Other {
+		if uint32(a.Code) == b.attestationCode.Load() {
+			decoded.Other[i].Name = "attestation"
+		}
+	}
+	return decoded
 }
 
 // exactly returns every neighbour's routes for one prefix.

@@ -64,3 +64,11 @@ func TestLargeAttributesEndAnAnswerEarly(t *testing.T) {
 		t.Errorf("got %d of %d routes", len(list.Routes), list.Total)
 	}
 }
+
+func TestTheAttestationIsNamedAmongTheAttributes(t *testing.T) {
+	s := newSite(t)
+	s.busy()
+	r := s.explain(far2).Received[0]
+	equal(t, "received", toJSON(r.Attributes.Other), `[{"code":240,"name":"attestation","flags":208,"value":"6a756e6b"}]`)
+	equal(t, "imported", len(r.Imported.Other), 0)
+}
