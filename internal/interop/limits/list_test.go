@@ -15,11 +15,11 @@ var listed = map[string]string{
 		OneRouterCannotFillTheAOPL AFullAOPLListsNoMore PastTheLimitOnDeparturesEveryOlderAttestationIsAReplay
 		SignaturesThatGoUnusedAreForgotten AnAlarmPastTheLimitJudgesAllRoutes`,
 
-	"rpki":        `CrowdedPrefixesAgreeWithOracle`,
-	"rpki/rtr":    `BadAnswerChangesNothing AnswerLimits Timers DecodeTimers QueriesArePaced ResetsArePaced`,
+	"rpki":     `CrowdedPrefixesAgreeWithOracle`,
+	"rpki/rtr": `BadAnswerChangesNothing AnswerLimits Timers DecodeTimers QueriesArePaced ResetsArePaced`,
 	"rpki/export": `SizeLimitAppliesAfterDecompression EntriesWithoutEndAreRefused APieceWithoutEndIsRefused ALargeSLURMFileIsRefused
 		AFileThatIsDamagedThroughoutIsRefused OnlyCSVIsWaitedForAndNotForEver`,
-	"rpki/feed":   `ALargeSnapshotIsNotRead`,
+	"rpki/feed": `ALargeSnapshotIsNotRead`,
 	"rpki/object": `OnlyTheWrapperMayBeBER ListsAreReadUpToTheirLimit ManifestRules URIPath RouterCertificateRules ASPARules
 		TALAsPeopleSaveIt`,
 	"rpki/repo": `DepthLimit OneHolderCannotUseUpTheCAsOfATrustAnchor ManyChainsToOneKeyCostLinearWork PointSizeLimit PointRecordLimit
