@@ -16,6 +16,11 @@ type damage struct {
 	first           string
 }
 
+// FaultyVRPs counts the VRPs that have a fault, and describes the first.
+func (x *Export) FaultyVRPs() rpki.Tally {
+	return rpki.Tally{Records: x.damage.faulty, First: x.damage.first}
+}
+
 // vrpRecord is the text of one VRP.
 type vrpRecord struct{ asn, prefix, maxLength, expires scalar }
 

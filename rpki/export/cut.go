@@ -2,6 +2,7 @@ package export
 
 import (
 	"errors"
+	"net/netip"
 	"os"
 	"slices"
 	"time"
@@ -82,24 +83,31 @@ func (g *CutGuard) Table(x *Export, date time.Time, maxAge time.Duration) (table
 // complete adds to the data of table those VRPs of whole that cover one of its own, and then all that any of them cover.
 // The routes of the others are covered by nothing, and so are NotFound.
 func complete(data rpki.Data, table, whole *rpki.Table) *rpki.Table {
-	added := map[rpki.VRP]bool{}
-	add := func(v rpki.VRP) {
-		if !table.HasVRP(v) && !added[v] {
-			added[v] = true
+	var missing, onePerPrefix []rpki.VRP // a prefix may have thousands
+	for v := range whole.VRPs() {
+		if !table.HasVRP(v) {
+			missing = append(missing, v)
+			onePerPrefix = append(onePerPrefix, rpki.VRP{Prefix: v.Prefix, MaxLength: uint8(v.Prefix.Bits())})
+		}
+	}
+	missingPrefixes := rpki.NewTable(rpki.Data{VRPs: onePerPrefix})
+	var covering []rpki.VRP
+	for v := range table.VRPs() {
+		covering = slices.AppendSeq(covering, missingPrefixes.Covering(v.Prefix))
+	}
+	above := rpki.NewTable(rpki.Data{VRPs: covering})
+	data.VRPs = slices.Clip(data.VRPs)
+	for _, v := range missing {
+		if covers(table, v.Prefix) || covers(above, v.Prefix) {
 			data.VRPs = append(data.VRPs, v)
 		}
 	}
-	for v := range table.VRPs() {
-		for covering := range whole.Covering(v.Prefix) {
-			add(covering)
-		}
-	}
-	wider := rpki.NewTable(data)
-	for v := range whole.VRPs() {
-		for range wider.Covering(v.Prefix) {
-			add(v)
-			break
-		}
-	}
 	return rpki.NewTable(data)
+}
+
+func covers(t *rpki.Table, p netip.Prefix) bool {
+	for range t.Covering(p) {
+		return true
+	}
+	return false
 }
