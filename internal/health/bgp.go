@@ -30,6 +30,7 @@ var bgpConditions = []condition{
 			}
 		}),
 	},
+	bfdDown,
 	{
 		name: "FirstASFailing", part: api.PartSessions, severity: critical, lasting: 2 * time.Minute,
 		summary: "Most paths from {{ $labels.neighbor }} do not begin with its AS. Is it a route server?",
@@ -47,7 +48,7 @@ var bgpConditions = []condition{
 		find: eachNeighbor(func(c check, n api.NeighborStatus) {
 			reason := policy.AggregateASSet.String()
 			if count := n.Withheld[reason]; count > 0 {
-				c = c.with("reason", reason).counting(count).shownAt(routesOf(n, "reason", reason) + "&sent=1")
+				c = c.with("reason", reason).counting(count).shownAt(routesOf(n, "reason", reason) + "&sent=1&outcome=refused")
 				c.alert("own aggregates withheld from %s for their AS_SET (%s): %d", n.Name(), reason, count)
 			}
 		}),
