@@ -61,7 +61,7 @@ type ending struct {
 
 // Table returns the data to use for x, whose date is given. If x is plain CSV that has shrunk and lacks the last VRP of
 // the version before, that includes as many of the missing VRPs as it takes to keep their routes from turning Invalid.
-// They go when a later file ends as x does, or comes more than maxAge after theirs.
+// They go when a later file ends as x does, or comes maxAge after theirs. With a maxAge of 0, none is kept.
 func (g *CutGuard) Table(x *Export, date time.Time, maxAge time.Duration) (table *rpki.Table, kept int) {
 	table = rpki.NewTable(x.Data)
 	end := ending{date: date}
@@ -71,7 +71,7 @@ func (g *CutGuard) Table(x *Export, date time.Time, maxAge time.Duration) (table
 	before := g.whole.Counts().VRPs()
 	lostEnd := before >= longCSV && table.Counts().VRPs() < before && !table.HasVRP(g.wholeEnd.vrp)
 	confirmed := end.vrp.Prefix.IsValid() && end.vrp == g.suspect.vrp && date.After(g.suspect.date)
-	if !x.openEnded || !lostEnd || confirmed || date.Sub(g.wholeEnd.date) >= maxAge {
+	if !x.openEnded || !lostEnd || confirmed || maxAge == 0 || date.Sub(g.wholeEnd.date) >= maxAge {
 		*g = CutGuard{whole: table, wholeEnd: end}
 		return table, 0
 	}
