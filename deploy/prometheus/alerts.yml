@@ -82,6 +82,15 @@ groups:
           description: 'See whether its validator has stopped.'
           runbook: runbook.md#isthmussourcefrozen
 
+      - alert: IsthmusExportFaulty
+        expr: sum without (condition, severity) (isthmus_notices{condition="ExportFaulty"})
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The export {{ $labels.source }} has faulty VRPs, or seems cut short.'
+          description: 'Have its validator write the file again, or mend the line that is named.'
+          runbook: runbook.md#isthmusexportfaulty
+
       - alert: IsthmusVRPsDropped
         expr: sum without (condition, severity) (isthmus_notices{condition="VRPsDropped"})
         for: 2m

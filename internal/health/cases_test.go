@@ -28,6 +28,7 @@ var cases = map[string]func(s *api.Status){
 
 	"SourceDown":    func(s *api.Status) { s.RPKI.Sources[0].Up = false },
 	"SourceFrozen":  func(s *api.Status) { s.RPKI.Sources[0].Session.Serial = 7 },
+	"ExportFaulty":  func(s *api.Status) { s.RPKI.Sources[0].FaultyVRPs = 1 },
 	"VRPsDropped":   func(s *api.Status) { s.RPKI.Sources[0].Counts.IPv4VRPs = 9_499 },
 	"VRPsHalved":    func(s *api.Status) { s.RPKI.PeakVRPs++ },
 	"NoASPAs":       func(s *api.Status) { s.RPKI.Sources[0].CarriesASPAs = false },

@@ -49,6 +49,20 @@ var rpkiConditions = []condition{
 		}),
 	},
 	{
+		name: "ExportFaulty", part: api.PartRPKI, severity: warning, lasting: 10 * time.Minute,
+		summary: "The export {{ $labels.source }} has faulty VRPs, or seems cut short.",
+		next:    "Have its validator write the file again, or mend the line that is named.",
+		find: eachSource(func(c check, s feed.Source) {
+			switch {
+			case !s.HasData:
+			case s.KeptVRPs > 0:
+				c.alert("%s has lost its end and may be cut short, so %d VRPs of the file before stay in use", s.Name, s.KeptVRPs)
+			case s.FaultyVRPs > 0:
+				c.alert("%s has faulty VRPs (%d), whose routes may turn Invalid; the first: %s", s.Name, s.FaultyVRPs, s.FirstFault)
+			}
+		}),
+	},
+	{
 		name: "VRPsDropped", part: api.PartRPKI, severity: warning, lasting: 2 * time.Minute,
 		summary: "{{ $labels.source }} has lost over 5% of its VRPs within an hour: {{ $value }}.",
 		next:    `Read the validator's log, and see "isthmus routes --verdict rejected".`,

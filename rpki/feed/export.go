@@ -21,6 +21,9 @@ type exportSource struct {
 	log     *slog.Logger
 	changed wake.Signal
 	reread  wake.Signal
+	// Only whoever reads the file uses these two.
+	cuts           export.CutGuard
+	awaitingWriter bool
 
 	mu      sync.Mutex
 	data    exportData
@@ -32,6 +35,7 @@ type exportSource struct {
 // exportData is what the last good file held.
 type exportData struct {
 	table       *rpki.Table // nil once expired
+	vrpFaults   ExportFaults
 	hasASPAList bool
 	date        time.Time
 	expires     time.Time // zero for never
@@ -51,14 +55,18 @@ func (s *exportSource) run(ctx context.Context) {
 }
 
 func (s *exportSource) load() {
+	if s.awaitsWriter() {
+		return
+	}
 	before := statFiles(s.path)
 	x, err := export.Load(s.path)
 	if !before.equal(statFiles(s.path)) {
 		return // It is being written. A CSV file that is cut between lines would look complete.
 	}
-	table := rpki.NewTable(x.Data)
-	if x.Unterminated && table.Counts().VRPs() < s.current().Counts().VRPs() {
-		err = fmt.Errorf("%s has shrunk and its last line has no end, so it may be cut short; if it is whole, add a line break", s.path)
+	var table *rpki.Table
+	var vrpFaults ExportFaults
+	if err == nil {
+		table, vrpFaults, err = s.tableOf(&x)
 	}
 	if err != nil {
 		s.mu.Lock()
@@ -67,7 +75,7 @@ func (s *exportSource) load() {
 		s.log.Error("RPKI export not loaded", "reason", failure.Reason, "error", failure.Message)
 		return
 	}
-	data := exportData{table: table, hasASPAList: x.HasASPAList, date: x.Date(time.Now()), staleAt: x.Expires}
+	data := exportData{table: table, vrpFaults: vrpFaults, hasASPAList: x.HasASPAList, date: x.Date(time.Now()), staleAt: x.Expires}
 	if s.maxAge > 0 {
 		data.expires = data.date.Add(s.maxAge)
 	}
@@ -152,6 +160,7 @@ func (s *exportSource) status(now time.Time) Source {
 	source.LastSync = s.data.date
 	source.Expires = s.data.expires
 	source.Expired = s.expired
+	source.ExportFaults = s.data.vrpFaults
 	source.Stale = source.HasData && passed(s.data.staleAt, now)
 	source.CarriesASPAs = carriesASPAs(s.data.table, s.data.hasASPAList)
 	return source

@@ -64,6 +64,7 @@ type Source struct {
 	Counts       rpki.Counts       `json:"counts"`
 	LastError    *Failure          `json:"last_error,omitempty"` // it stays after a recovery
 	Errors       map[string]uint64 `json:"errors,omitempty"`     // by reason code
+	ExportFaults
 }
 
 // Session is a place in an RTR cache's history.
@@ -93,6 +94,7 @@ const (
 	reasonUnreadable    = "unreadable"
 	reasonBadExport     = "bad-export"
 	reasonStaleExport   = "stale-export"
+	reasonCutExport     = "cut-export"
 	reasonBadSLURM      = "bad-slurm"
 	reasonBadSnapshot   = "bad-snapshot"
 	reasonSnapshotWrite = "snapshot-write"
