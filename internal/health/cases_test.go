@@ -26,9 +26,12 @@ var cases = map[string]func(s *api.Status){
 	"LogDropped":     func(s *api.Status) { s.LogLinesDropped++ },
 	"NeedsAttention": func(s *api.Status) { s.Bridge.Alerts = []string{"a binding of 1-ff00:0:111 is refused"} },
 
-	"SourceDown":    func(s *api.Status) { s.RPKI.Sources[0].Up = false },
-	"SourceFrozen":  func(s *api.Status) { s.RPKI.Sources[0].Session.Serial = 7 },
-	"ExportFaulty":  func(s *api.Status) { s.RPKI.Sources[0].FaultyVRPs = 1 },
+	"SourceDown":   func(s *api.Status) { s.RPKI.Sources[0].Up = false },
+	"SourceFrozen": func(s *api.Status) { s.RPKI.Sources[0].Session.Serial = 7 },
+	"ExportFaulty": func(s *api.Status) {
+		s.RPKI.Sources[0].HasData = true
+		s.RPKI.Sources[0].FaultyVRPs = 1
+	},
 	"VRPsDropped":   func(s *api.Status) { s.RPKI.Sources[0].Counts.IPv4VRPs = 9_499 },
 	"VRPsHalved":    func(s *api.Status) { s.RPKI.PeakVRPs++ },
 	"NoASPAs":       func(s *api.Status) { s.RPKI.Sources[0].CarriesASPAs = false },

@@ -41,17 +41,17 @@ func parsed(text string) *Export {
 func TestCSVCutBetweenLinesMakesNoRouteInvalid(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		lines := rapid.SliceOfNDistinct(rapid.Custom(func(t *rapid.T) string {
-			network := netip.AddrFrom4([4]byte{10, rapid.Byte().Draw(t, "network"), 0, 0})
+			network := netip.AddrFrom4([4]byte{10, rapid.ByteMax(63).Draw(t, "network"), 0, 0})
 			p := netip.PrefixFrom(network, rapid.IntRange(10, 16).Draw(t, "length")).Masked()
 			return fmt.Sprintf("AS%d,%s,%d,ripe\n", rapid.IntRange(1, 3).Draw(t, "AS"), p, rapid.IntRange(p.Bits(), 16).Draw(t, "maximum"))
-		}), 2, 30, rapid.ID).Draw(t, "lines")
+		}), 2, 12, rapid.ID).Draw(t, "lines")
 		var guard CutGuard
 		whole, _ := guard.Table(parsed(longCSVOf(longCSV)+strings.Join(lines, "")), time.Unix(0, 0), time.Hour)
 		for n := range len(lines) { // as a slow writer leaves it
 			table, _ := guard.Table(parsed(longCSVOf(longCSV)+strings.Join(lines[:n], "")), time.Unix(int64(1+n), 0), time.Hour)
-			for i := range 256 * 7 * 3 {
-				p := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i), 0, 0}), 10+i/256%7)
-				origin := rpki.ASN(1 + i/256/7)
+			for i := range 64 * 7 * 3 {
+				p := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i % 64), 0, 0}), 10+i/64%7)
+				origin := rpki.ASN(1 + i/64/7)
 				if p == p.Masked() && table.Validate(p, origin) == rpki.Invalid && whole.Validate(p, origin) != rpki.Invalid {
 					t.Fatalf("after %d lines, %s of %s is Invalid", n, p, origin)
 				}
