@@ -75,7 +75,8 @@ func (p *plane) look() (changed bool) {
 				}
 			}
 			p.states[ia] = s
-			changed = changed || fmt.Sprint(s.Down, s.Fault, s.Listed.IsZero()) != fmt.Sprint(before.Down, before.Fault, before.Listed.IsZero()) ||
+			changed = changed || fmt.Sprint(s.Down, s.Fault) != fmt.Sprint(before.Down, before.Fault) ||
+				s.Listed.Sub(before.Listed) > tunnel.HoldTime ||
 				!sameSlice(s.Prefixes, before.Prefixes)
 		}
 	})

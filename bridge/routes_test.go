@@ -275,7 +275,7 @@ func TestAnObserverServesItsListAndLetsNothingCross(t *testing.T) {
 
 func TestDriftInTheSpeakerIsRepaired(t *testing.T) {
 	play(t, func(r *rig) {
-		r.locked(func() { r.fars[beta].down = tunnel.ReasonNoProbeAnswer })
+		r.locked(func() { r.ours = netip.MustParsePrefix(betaNet) })
 		r.bound(alpha, alphaASN, alphaNet)
 		r.bound(beta, betaASN, betaNet)
 		r.locked(func() { r.routes = map[netip.Prefix]Route{netip.MustParsePrefix(betaNet): {}} })
