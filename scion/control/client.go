@@ -4,21 +4,17 @@ import (
 	"context"
 	"net/netip"
 
-	"connectrpc.com/connect"
-
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/transport"
 )
 
 // server is another control service, with the way to it.
-type server func(context.Context, transport.RPC) error
+type server = transport.Server
 
 // client finds the way to other control services, and to other ASes' gateways.
 type client struct{ endpoint *transport.Endpoint }
 
-func (c client) at(to transport.Destination) server {
-	return func(ctx context.Context, rpc transport.RPC) error { return c.endpoint.Call(ctx, to, rpc) }
-}
+func (c client) at(to transport.Destination) server { return c.endpoint.Server(to) }
 
 func (c client) via(p lookup.Path) server { return c.at(endOf(p)) }
 
@@ -37,18 +33,9 @@ func (c client) sender(ctx context.Context) server {
 	return c.at(caller.Back())
 }
 
-// call makes one RPC, and reads a response of up to limit bytes.
-func call[Response, Request any](ctx context.Context, to server, procedure string, request *Request, limit int) (response *Response, _ error) {
+// call is [transport.Unary] within the time that a control service has for an answer.
+func call[Response, Request any](ctx context.Context, to server, procedure string, request *Request, limit int) (*Response, error) {
 	ctx, cancel := context.WithTimeout(ctx, rpcTimeout)
 	defer cancel()
-	err := to(ctx, func(ctx context.Context, http connect.HTTPClient, url string) error {
-		client := connect.NewClient[Request, Response](http, url+procedure,
-			connect.WithReadMaxBytes(limit), connect.WithAcceptCompression("gzip", nil, nil))
-		answer, err := client.CallUnary(ctx, connect.NewRequest(request))
-		if err == nil {
-			response = answer.Msg
-		}
-		return err
-	})
-	return response, err
+	return transport.Unary[Response](ctx, to, procedure, request, limit)
 }

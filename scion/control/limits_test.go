@@ -73,7 +73,9 @@ func (silentServer) Do(r *http.Request) (*http.Response, error) {
 func TestACallWithoutAnAnswerFails(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()
-		silent := func(ctx context.Context, rpc transport.RPC) error { return rpc(ctx, silentServer{}, "https://h") }
+		silent := func(ctx context.Context, rpc transport.RPC) error {
+			return rpc(ctx, transport.Conn{HTTPClient: silentServer{}, BaseURL: "https://h"})
+		}
 		_, err := call[emptypb.Empty](t.Context(), silent, exchangeProcedure, new(emptypb.Empty), maxResponse)
 		if took := time.Since(start); connect.CodeOf(err) != connect.CodeDeadlineExceeded || took != 10*time.Second {
 			t.Errorf("after %s: %v", took, err)

@@ -6,12 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"net/netip"
 	"time"
 
 	"connectrpc.com/connect"
-	"github.com/quic-go/quic-go"
 	"github.com/quic-go/quic-go/http3"
 	"github.com/scionproto/scion/pkg/addr"
 
@@ -36,7 +34,7 @@ func (d Destination) At(host netip.AddrPort) Destination {
 }
 
 // Authenticated returns the destination by a connection that is made with these settings. Those of all
-// callers must be alike, since they share it.
+// callers must be alike, since they share it. It is always HTTP/3, and never falls back to gRPC.
 func (d Destination) Authenticated(config *tls.Config) Destination {
 	d.tls = config
 	return d
@@ -70,9 +68,6 @@ func Via(ia addr.IA, path []byte, crossed ...Interface) Destination {
 	}
 	return Destination{ia: ia, egress: r.egress(), route: r, crossed: crossed}
 }
-
-// RPC makes a request with a Connect client built from its arguments. It must be safe to repeat.
-type RPC func(ctx context.Context, client connect.HTTPClient, baseURL string) error
 
 // Call runs rpc over the connection to a destination, which it makes or reuses. Paths over the same
 // links share a connection. If the connection is at fault, the error wraps a Reason.
@@ -126,44 +121,22 @@ func (e *Endpoint) peer(to Destination) (_ *peer, reused bool, _ error) {
 // keep connects, and closes the connection once it is unused, has failed or its path is about to expire.
 func (e *Endpoint) keep(p *peer) {
 	defer p.unused.Stop()
-	server, err := e.dial(p)
+	server, s, err := e.dial(p)
 	if err != nil {
 		p.end(err)
 		return
 	}
 	e.dialed.Add(1)
-	p.http = (&http3.Transport{DisableCompression: true, MaxResponseHeaderBytes: maxHeaderBytes}).NewClientConn(p.quic)
+	p.session = s
 	close(p.ready)
 	select {
 	case <-p.ctx.Done():
-	case <-p.quic.Context().Done():
+	case <-s.ended:
 	case <-p.unused.C:
 	case <-time.After(max(time.Until(server.route().expiry())-expiryMargin, expiryMargin)):
 	}
 	p.end(fmt.Errorf("%w: the connection has closed", ReasonUnreachable))
-	_ = p.quic.CloseWithError(noError, "")
-}
-
-func (e *Endpoint) dial(p *peer) (*address, error) {
-	ctx, cancel := context.WithTimeoutCause(p.ctx, dialTimeout, fmt.Errorf("%w: no answer in %s", ReasonUnreachable, dialTimeout))
-	defer cancel()
-	server, err := e.resolve(ctx, p)
-	if err != nil {
-		return nil, err
-	}
-	config := p.tls
-	if config == nil {
-		// The deployed network does not authenticate this connection: whatever matters in it is signed.
-		config = &tls.Config{InsecureSkipVerify: true, ServerName: serverName, NextProtos: []string{http3.NextProtoH3}} //nolint:gosec // see above
-	}
-	p.quic, err = e.quic.Dial(ctx, server, config, quicConfig())
-	if refusal, ok := errors.AsType[*quic.TransportError](err); ok && refusal.ErrorCode.IsCryptoError() {
-		return nil, fmt.Errorf("%w: %w by %s: %s", ReasonUnreachable, ReasonRefused, server, err.Error())
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w: QUIC handshake with %s: %s", ReasonUnreachable, server, err.Error())
-	}
-	return server, nil
+	s.close()
 }
 
 func (p *peer) connected() bool {
@@ -191,7 +164,7 @@ func (p *peer) call(ctx context.Context, rpc RPC) error {
 			p.end(fmt.Errorf("%w: silent for %s", ReasonUnreachable, maxSilence))
 		}
 	})
-	err := rpc(ctx, roundTripper{p.http}, "https://"+serverName)
+	err := rpc(ctx, p.conn)
 	if err == nil || connect.IsWireError(err) {
 		silence.Stop() // otherwise it runs on, for the sake of callers with a shorter deadline
 		return err
@@ -211,7 +184,3 @@ func lost(err error) bool {
 	h3, ok := errors.AsType[*http3.Error](err)
 	return errors.Is(err, net.ErrClosed) || ok && h3.ErrorCode == http3.ErrCodeNoError
 }
-
-type roundTripper struct{ http.RoundTripper }
-
-func (r roundTripper) Do(request *http.Request) (*http.Response, error) { return r.RoundTrip(request) }

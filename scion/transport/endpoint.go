@@ -1,5 +1,5 @@
-// Package transport carries the RPCs of a SCION control service or gateway: Connect over HTTP/3 over QUIC
-// over UDP/SCION between ASes, and Connect or gRPC over TCP inside the AS. It knows nothing of what they say.
+// Package transport carries the RPCs of a SCION control service or gateway: Connect over HTTP/3, or else gRPC, over
+// QUIC over UDP/SCION between ASes, and Connect or gRPC over TCP inside the AS. It knows nothing of what they say.
 //
 // One UDP socket does everything, as client and as server, so only the service's own port has to be
 // reachable from the routers.

@@ -33,6 +33,8 @@ const (
 	firstRetransmit = 50 * time.Millisecond
 	lastRetransmit  = 400 * time.Millisecond
 	dialTimeout     = 5 * time.Second
+	// fallbackDelay is how long, beyond two round trips, a server has to begin HTTP/3 before gRPC is tried too.
+	fallbackDelay = 200 * time.Millisecond
 	// maxSilence is how long a call waits for any packet at all, even an acknowledgement.
 	maxSilence = 2 * time.Second
 	// requestTimeout bounds reading a request and writing its response.

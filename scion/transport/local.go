@@ -53,7 +53,7 @@ func localTransport(source netip.Addr) *http.Transport {
 
 // CallLocal runs rpc against a control service of our own AS, over TCP.
 func (e *Endpoint) CallLocal(ctx context.Context, to netip.AddrPort, rpc RPC) error {
-	err := rpc(ctx, roundTripper{e.local}, "http://"+to.String())
+	err := rpc(ctx, Conn{HTTPClient: roundTripper{e.local}, BaseURL: "http://" + to.String()})
 	switch {
 	case err == nil:
 		return nil

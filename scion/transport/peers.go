@@ -11,8 +11,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/quic-go/quic-go"
-	"github.com/quic-go/quic-go/http3"
 	"github.com/scionproto/scion/pkg/addr"
 	"github.com/scionproto/scion/pkg/slayers/path"
 )
@@ -29,9 +27,8 @@ type peer struct {
 	ctx context.Context // its cause says why the connection ended
 	end context.CancelCauseFunc
 
-	ready chan struct{} // closed once the fields below are set
-	quic  *quic.Conn
-	http  *http3.ClientConn
+	ready chan struct{} // closed once the session is set
+	session
 }
 
 // peerKey tells apart the connections to one AS.

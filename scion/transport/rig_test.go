@@ -10,7 +10,6 @@ import (
 	"testing"
 	"time"
 
-	"connectrpc.com/connect"
 	"github.com/scionproto/scion/pkg/addr"
 	"github.com/scionproto/scion/pkg/slayers/path"
 	"github.com/scionproto/scion/pkg/slayers/path/scion"
@@ -54,13 +53,11 @@ type node struct {
 	dropped chan Reason
 }
 
-// start serves, both over SCION and over TCP, a description of the caller.
-func (r rig) start(ia addr.IA, instance int, prepare ...func(*Endpoint)) *node {
+func (r rig) listen(ia addr.IA, instance int) *node {
 	control := r.Nodes[ia].Control[instance]
 	dir := pkitest.Must(topology.Load(control.Dir))
 	n := &node{down: make(chan string, 64), dropped: make(chan Reason, 64)}
-	ctx, cancel := context.WithCancel(context.Background())
-	n.Endpoint = pkitest.Must(Listen(ctx, Config{
+	n.Endpoint = pkitest.Must(Listen(context.Background(), Config{
 		Topology: dir.Topology, Address: control.Address, Secret: dir.MasterKey,
 		HopMAC: func(info path.InfoField, _ path.HopField) [path.MacLen]byte {
 			return [...]byte{byte(info.SegID), byte(info.SegID >> 8), 1, 2, 3, 4}
@@ -73,6 +70,14 @@ func (r rig) start(ia addr.IA, instance int, prepare ...func(*Endpoint)) *node {
 			}
 		},
 	}))
+	return n
+}
+
+// start serves, both over SCION and over TCP, a description of the caller.
+func (r rig) start(ia addr.IA, instance int, prepare ...func(*Endpoint)) *node {
+	control := r.Nodes[ia].Control[instance]
+	n := r.listen(ia, instance)
+	ctx, cancel := context.WithCancel(context.Background())
 	for _, f := range prepare {
 		f(n.Endpoint)
 	}
@@ -100,8 +105,8 @@ func (r rig) start(ia addr.IA, instance int, prepare ...func(*Endpoint)) *node {
 }
 
 func get(page string, answer *string) RPC {
-	return func(ctx context.Context, client connect.HTTPClient, url string) error {
-		response, err := client.Do(pkitest.Must(http.NewRequestWithContext(ctx, http.MethodGet, url+page, nil)))
+	return func(ctx context.Context, conn Conn) error {
+		response, err := conn.Do(pkitest.Must(http.NewRequestWithContext(ctx, http.MethodGet, conn.BaseURL+page, nil)))
 		if err != nil {
 			return err
 		}

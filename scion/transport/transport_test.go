@@ -2,10 +2,7 @@ package transport
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"net"
-	"net/http"
 	"net/netip"
 	"testing"
 	"time"
@@ -197,26 +194,6 @@ func TestLocalCall(t *testing.T) {
 	var got string
 	err := first.CallLocal(t.Context(), second.config.Address, get("/", &got))
 	if want := "cs2 local: 1-ff00:0:111 ingress 0 segments 0 neighbor false"; err != nil || got != want {
-		t.Errorf("got %q, %v", got, err)
-	}
-}
-
-func TestHTTP2InAQUICStream(t *testing.T) {
-	r := newRig(t)
-	client, server := r.start(bottom, 0), r.start(top, 0)
-	to := &address{
-		ia: top, host: addr.HostIP(server.config.Address.Addr()), port: server.config.Address.Port(),
-		path: pkitest.Must(parseRoute(upPath(1))), nextHop: r.Nodes[bottom].Router,
-	}
-	conn := pkitest.Must(client.quic.Dial(t.Context(), to, &tls.Config{InsecureSkipVerify: true, NextProtos: []string{grpcProtocol}}, nil))
-	h2 := &http.Transport{Protocols: new(http.Protocols), DialContext: func(context.Context, string, string) (net.Conn, error) {
-		stream, err := conn.OpenStream()
-		return streamConn{stream, conn}, err
-	}}
-	h2.Protocols.SetUnencryptedHTTP2(true)
-	defer h2.CloseIdleConnections()
-	var got string
-	if err := get("/", &got)(t.Context(), roundTripper{h2}, "http://anything"); err != nil || got != fromBottom {
 		t.Errorf("got %q, %v", got, err)
 	}
 }

@@ -26,8 +26,6 @@ import (
 
 const keysPath = "/isthmus.tunnel.v1/keys"
 
-var errTooLong = errors.New("the answer is too long")
-
 // client makes the calls to one remote, from the control service's socket.
 type client struct {
 	authenticator
@@ -47,30 +45,23 @@ func (c client) gatewayAt(control netip.AddrPort, via lookup.Path) transport.Des
 	return to.Authenticated(c.client(c.ia))
 }
 
-// call makes one RPC, and reads a response of up to limit bytes.
-func call[Response, Request any](
-	ctx context.Context, http connect.HTTPClient, url string, request *Request, limit int,
-) (*Response, error) {
-	rpc := connect.NewClient[Request, Response](http, url, connect.WithReadMaxBytes(limit), connect.WithAcceptCompression("gzip", nil, nil))
-	answer, err := rpc.CallUnary(ctx, connect.NewRequest(request))
-	switch {
-	case err == nil:
-		return answer.Msg, nil
-	case connect.CodeOf(err) == connect.CodeResourceExhausted && !connect.IsWireError(err):
-		return nil, errTooLong
+// server returns the server at a destination that gatewayAt has given.
+func (c client) server(at transport.Destination) transport.Server {
+	return func(ctx context.Context, rpc transport.RPC) error {
+		return c.scion().Endpoint().Call(ctx, at, func(ctx context.Context, conn transport.Conn) error {
+			if !c.plain {
+				conn.HTTPClient = verifying{conn.HTTPClient, c}
+			}
+			return rpc(ctx, conn)
+		})
 	}
-	return nil, err
 }
 
 // gateways asks the remote's discovery service.
 func (c client) gateways(ctx context.Context, via lookup.Path) ([]topology.Gateway, error) {
-	var response *discoverypb.GatewaysResponse
-	err := c.scion().Endpoint().Call(ctx, c.controlService(via), func(ctx context.Context, http connect.HTTPClient, url string) (err error) {
-		response, err = call[discoverypb.GatewaysResponse](ctx, http, url+discoveryconnect.DiscoveryServiceGatewaysProcedure,
-			new(discoverypb.GatewaysRequest), maxGatewaysResponse)
-		return err
-	})
-	if err != nil && !errors.Is(err, errTooLong) {
+	response, err := transport.Unary[discoverypb.GatewaysResponse](ctx, c.scion().Endpoint().Server(c.controlService(via)),
+		discoveryconnect.DiscoveryServiceGatewaysProcedure, new(discoverypb.GatewaysRequest), maxGatewaysResponse)
+	if err != nil && !errors.Is(err, transport.ErrTooLong) {
 		return nil, err
 	}
 	return readGateways(response.GetGateways())
@@ -98,17 +89,10 @@ func readGateways(listed []*discoverypb.Gateway) (gateways []topology.Gateway, _
 
 // prefixes asks a gateway what it advertises to us (SGRP). If that is as known, it returns known.
 func (c client) prefixes(ctx context.Context, to transport.Destination, known prefixList, limit int) (prefixList, error) {
-	var response *gatewaypb.PrefixesResponse
-	err := c.scion().Endpoint().Call(ctx, to, func(ctx context.Context, http connect.HTTPClient, url string) (err error) {
-		if !c.plain {
-			http = verifying{http, c}
-		}
-		response, err = call[gatewaypb.PrefixesResponse](ctx, http, url+gatewayconnect.IPPrefixesServicePrefixesProcedure,
-			&gatewaypb.PrefixesRequest{Etag: known.etag}, (limit+4)*maxPrefixEntry)
-		return err
-	})
+	response, err := transport.Unary[gatewaypb.PrefixesResponse](ctx, c.server(to),
+		gatewayconnect.IPPrefixesServicePrefixesProcedure, &gatewaypb.PrefixesRequest{Etag: known.etag}, (limit+4)*maxPrefixEntry)
 	switch {
-	case errors.Is(err, errTooLong), len(response.GetPrefixes()) > limit:
+	case errors.Is(err, transport.ErrTooLong), len(response.GetPrefixes()) > limit:
 		return prefixList{tooLong: true}, nil
 	case err != nil:
 		return prefixList{}, err
@@ -159,13 +143,13 @@ func (c client) exchangeKeys(ctx context.Context, to transport.Destination, ours
 	}
 	endpoint := c.scion().Endpoint()
 	endpoint.HangUp(to)
-	err = endpoint.Call(ctx, to, func(ctx context.Context, client connect.HTTPClient, url string) error {
+	err = endpoint.Call(ctx, to, func(ctx context.Context, conn transport.Conn) error {
 		sent := newKeyMessage(ours)
-		request, err := http.NewRequestWithContext(ctx, http.MethodPost, url+keysPath, bytes.NewReader(sent[:]))
+		request, err := http.NewRequestWithContext(ctx, http.MethodPost, conn.BaseURL+keysPath, bytes.NewReader(sent[:]))
 		if err != nil {
 			return err
 		}
-		response, err := client.Do(request)
+		response, err := conn.Do(request)
 		if err != nil {
 			return err
 		}

@@ -110,14 +110,14 @@ func TestNeighbourWithAFastClock(t *testing.T) {
 	l := newLab(t, spec(child(asB, asA)))
 	l.startHosts()
 	leaf := l.startIsthmus(l.control(asA), quick)
-	stop := l.startSkewed(l.control(asB), 2*time.Second)
+	_, stop := l.startInProcess(l.control(asB), 2*time.Second)
 	l.awaitPaths(asA, asB, 1)
 	stop()
 	if refused := leaf.status().Count(control.BeaconReceived, "clock-skew"); refused != 0 {
 		t.Errorf("%d beacons from 2 s ahead are refused", refused)
 	}
 
-	l.startSkewed(l.control(asB), 24*time.Hour)
+	l.startInProcess(l.control(asB), 24*time.Hour)
 	leaf.awaitCount(control.BeaconReceived, "clock-skew")
 	if up := l.awaitSegments(l.control(asA), asA, asB, 1, time.Time{}); time.Until(up[0].Info.Timestamp) > time.Minute {
 		t.Errorf("the beacon from tomorrow has displaced today's: %s", up[0])

@@ -117,8 +117,8 @@ func (o *ours) metric(name string) float64 {
 	return value
 }
 
-// startSkewed runs a control service in the test's process, since a program's clock cannot be set.
-func (l *lab) startSkewed(instance scionnet.Instance, skew time.Duration) (stop func()) {
+// startInProcess runs a control service in the test's process, where its clock can be set and its socket used.
+func (l *lab) startInProcess(instance scionnet.Instance, skew time.Duration) (_ *control.Service, stop func()) {
 	l.Helper()
 	service, err := control.New(control.Config{
 		Dir: instance.Dir, ID: instance.ID, Renewal: control.Renewal{Disabled: true},
@@ -135,5 +135,5 @@ func (l *lab) startSkewed(instance scionnet.Instance, skew time.Duration) (stop 
 		}
 	})
 	l.Cleanup(stop)
-	return stop
+	return service, stop
 }
