@@ -16,7 +16,7 @@ import (
 
 func newSCIONCommand() *cobra.Command {
 	return group("scion", "Ask the running SCION control service",
-		newSCIONBeaconsCommand(), newSCIONSegmentsCommand(), newSCIONPathsCommand(),
+		newSCIONBeaconsCommand(), newSCIONSegmentsCommand(), newSCIONPathsCommand(), newSCIONPingCommand(), newSCIONTracerouteCommand(),
 		newQueryCommand("trust", "List the TRCs and certificate chains that are held", api.SCIONTrust, &api.Empty{}, printTrust))
 }
 
@@ -50,6 +50,8 @@ func printSegments(w io.Writer, list api.SegmentList) {
 	}
 }
 
+const peeringMark = " (peering)"
+
 func newSCIONPathsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "paths ISD-AS -c FILE",
@@ -65,13 +67,13 @@ func newSCIONPathsCommand() *cobra.Command {
 			return err
 		}
 		return show(cmd, file, api.SCIONPaths, api.PathsRequest{Destination: destination}, func(w io.Writer, list api.PathList) {
-			fmt.Fprintln(w, "LINKS\tMTU\tEXPIRES\tHOPS")
-			for _, p := range list.Paths {
+			fmt.Fprintln(w, "LINKS\tMTU\tEXPIRES\tPATH\tHOPS")
+			for i, p := range list.Paths {
 				hops := hopsText(p.Hops)
 				if p.Peering {
-					hops += " (peering)"
+					hops += peeringMark
 				}
-				fmt.Fprintf(w, "%d\t%d\t%s\t%s\n", len(p.Hops)-1, p.MTU, moment(p.Expires), hops)
+				fmt.Fprintf(w, "%d\t%d\t%s\t%d\t%s\n", len(p.Hops)-1, p.MTU, moment(p.Expires), i+1, hops)
 			}
 		})
 	}

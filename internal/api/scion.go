@@ -85,6 +85,8 @@ type Path struct {
 	MTU     uint16    `json:"mtu"`
 	Peering bool      `json:"peering"`
 	Expires time.Time `json:"expires"`
+	// Header is the path as a packet carries it.
+	Header []byte `json:"header"`
 }
 
 // TrustList is the content of the trust store.

@@ -22,6 +22,7 @@ func (g *Gateway) handleSCION(mux *http.ServeMux) {
 	api.SCIONSegments.HandleRead(mux, on(g.scion, "scion", (*scionSide).segments))
 	api.SCIONPaths.Handle(mux, on(g.scion, "scion", (*scionSide).paths))
 	api.SCIONTrust.HandleRead(mux, on(g.scion, "scion", (*scionSide).trust))
+	g.handleProbes(mux)
 }
 
 func (s *scionSide) beacons(request api.BeaconsRequest) (api.BeaconList, error) {
@@ -82,7 +83,7 @@ func (s *scionSide) paths(request api.PathsRequest) (list api.PathList, _ error)
 			hops[len(hops)-1].Egress = link[0].ID
 			hops = append(hops, api.Hop{IA: link[1].IA, Ingress: link[1].ID})
 		}
-		list.Paths = append(list.Paths, api.Path{Hops: hops, MTU: p.MTU, Peering: p.Peering, Expires: p.Expiry})
+		list.Paths = append(list.Paths, api.Path{Hops: hops, MTU: p.MTU, Peering: p.Peering, Expires: p.Expiry, Header: p.Raw})
 	}
 	return list, nil
 }

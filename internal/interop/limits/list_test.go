@@ -48,6 +48,7 @@ var listed = map[string]string{
 	"scion/control": `BadBeaconsEvictNothing FloodFromOneNeighbourLeavesTheOthersServed RatesAreShared SlowRequestsAreBounded
 		AnOfferPastTheLimitIsNotRead AnAnswerPastItsLimitIsNotRead ACallWithoutAnAnswerFails
 		CallersPastTheLimitHaveOnlyTheirLinksQuota ASiblingTooFarBehindIsSentEverything`,
+	"scion/scmp":     `ProbesAreBoundedAndPaced AProbeReadsOnlySoManyOtherPackets BadProbesAreNamed`,
 	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed ASilentResolverIsWaitedForOnce`,
 
 	"bridge": `BadInputCostsOnlyItsSender TheSIGIsNotOverfilled AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised

@@ -16,7 +16,7 @@ import (
 )
 
 // Fabric stands in for all the border routers of a network, for tests that must run without the
-// reference. It follows the interfaces in a path and checks no MAC.
+// reference. It follows the interfaces in a path and checks no MAC. It answers traceroute requests, but no echo.
 type Fabric struct {
 	network *Network
 	sockets map[addr.IA]*net.UDPConn
@@ -103,6 +103,9 @@ func (f *Fabric) forward(source addr.IA, from netip.AddrPort, data []byte) {
 		for ; !p.IsLastHop(); _ = p.IncPath() {
 			info, _ := p.GetCurrentInfoField()
 			hop, _ := p.GetCurrentHopField()
+			if alerted(p) != 0 {
+				break
+			}
 			if p.IsXover() && !info.Peer {
 				continue
 			}
@@ -117,10 +120,14 @@ func (f *Fabric) forward(source addr.IA, from netip.AddrPort, data []byte) {
 			}
 			at = next
 		}
+		if iface := alerted(p); iface != 0 {
+			f.answerTraceroute(&header, from, at, iface)
+			return
+		}
 	}
 	destination, err := header.DstAddr()
 	node := f.network.Nodes[at]
-	if err != nil || node == nil || at != header.DstIA {
+	if err != nil || node == nil || at != header.DstIA || header.NextHdr != slayers.L4UDP {
 		return
 	}
 	to := netip.AddrPortFrom(node.Host, udp.DstPort)
