@@ -42,7 +42,7 @@ func (c client) gatewayAt(control netip.AddrPort, via lookup.Path) transport.Des
 	if c.plain {
 		return to
 	}
-	return to.Authenticated(c.client(c.ia))
+	return to.Authenticated(c.clientTLS(c.ia))
 }
 
 // server returns the server at a destination that gatewayAt has given.
