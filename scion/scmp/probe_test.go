@@ -131,7 +131,8 @@ func TestOnlyTheProbesOwnReplyCounts(t *testing.T) {
 			id, sequence := asked.Identifier, asked.SeqNumber
 			other := fromFar(snet.SCMPEchoRequest{Identifier: id, SeqNumber: sequence + 1})
 			for _, sent := range [][]byte{
-				{}, packet.Bytes, reply(id+1, sequence), reply(id, sequence+1), down(nil), down(other),
+				{},
+				packet.Bytes, reply(id+1, sequence), reply(id, sequence+1), down(nil), down(other),
 				fromFar(snet.SCMPTracerouteReply{Identifier: id, Sequence: sequence, Interface: 9}),
 				answer(id, sequence, packet.Bytes),
 			} {
