@@ -11,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
 	"github.com/isthmus-gw/isthmus/scion/control"
 	"github.com/isthmus-gw/isthmus/scion/tunnel"
@@ -75,7 +76,7 @@ func (s *site) newEndHost(socket string, within netip.Prefix) *endHost {
 	conn, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: socket + ".host"})
 	s.must(err)
 	s.Cleanup(func() { conn.Close() })
-	return &endHost{s, conn, &net.UnixAddr{Name: socket}, within.Addr().Next()}
+	return &endHost{s, conn, &net.UnixAddr{Name: socket, Net: "unixgram"}, within.Addr().Next()}
 }
 
 // reaches sends one packet, and reports whether it arrives in time.
@@ -98,7 +99,7 @@ func (h *endHost) expectToReach(to *endHost) {
 	h.s.Helper()
 	h.s.eventually(func() string {
 		if !h.reaches(to, 20*time.Millisecond) {
-			return fmt.Sprint("a packet from ", h.address, " at ", to.address)
+			return fmt.Sprint("a packet from ", h.address, " at ", to.address, "; the bridge is ", toJSON(ask(h.s, api.GetStatus, api.Empty{}).Bridge))
 		}
 		return ""
 	})
