@@ -370,17 +370,43 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: 'The remote {{ $labels.isd_as }} is out of use.'
-          description: 'See "isthmus scion paths ISD-AS", then ask the remote''s operator. For planned work, use "isthmus bridge drain ISD-AS".'
+          description: 'See "isthmus bridge paths ISD-AS", then ask the remote''s operator. For planned work, use "isthmus bridge drain ISD-AS".'
           runbook: runbook.md#isthmusremotedown
 
-      - alert: IsthmusSIGFailing
-        expr: sum without (condition, severity) (isthmus_notices{condition="SIGFailing"})
-        for: 2m
+      - alert: IsthmusTunnelDown
+        expr: sum without (condition, severity) (isthmus_notices{condition="TunnelDown"})
+        for: 1m
         labels: { severity: critical }
         annotations:
-          summary: 'The local SIG does not answer, or does not take its policy.'
-          description: 'Check the SIG, and that the gateway may write its files and signal it.'
-          runbook: runbook.md#isthmussigfailing
+          summary: 'The tunnel cannot be opened, so no packet crosses the bridge.'
+          description: '"isthmus status" gives the error, and "isthmus check" names what the host lacks. The gateway tries again every 5 s.'
+          runbook: runbook.md#isthmustunneldown
+
+      - alert: IsthmusTunnelLossy
+        expr: sum without (condition, severity) (isthmus_notices{condition="TunnelLossy"})
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The best path to {{ $labels.isd_as }} loses packets.'
+          description: 'See "isthmus bridge paths ISD-AS". No better path is known, so ask the ASes on this one, or widen allow and deny.'
+          runbook: runbook.md#isthmustunnellossy
+
+      - alert: IsthmusTunnelDropping
+        expr: sum without (condition, severity) (isthmus_notices{condition="TunnelDropping"})
+        labels: { severity: warning }
+        annotations:
+          summary: 'The tunnel drops packets that our own side sends or should take, as {{ $labels.reason }}.'
+          description: 'For source-not-advertised, advertise the hosts'' prefix, or route them another way. The others mean that this host is overloaded, or its network broken.'
+          runbook: runbook.md#isthmustunneldropping
+
+      - alert: IsthmusBridgeDrained
+        expr: sum without (condition, severity) (isthmus_notices{condition="BridgeDrained"})
+        for: 60m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The gateway''s bridge is still drained.'
+          description: 'When the work is done, run "isthmus bridge drain --undo".'
+          runbook: runbook.md#isthmusbridgedrained
 
       - alert: IsthmusBridgeDrift
         expr: sum without (condition, severity) (isthmus_notices{condition="BridgeDrift"})
@@ -388,15 +414,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: 'The bridge and what it controls disagree: {{ $labels.kind }}.'
-          description: 'Check that the SIG reads the files in [bridge.sig], and that nothing else configures it.'
+          description: 'For kernel-route, "isthmus bridge prefixes" gives the prefixes, and "isthmus explain" the kernel''s error. The others are repaired within 30 s.'
           runbook: runbook.md#isthmusbridgedrift
 
       - alert: IsthmusBridgeRepairing
         expr: sum without (condition, severity) (isthmus_notices{condition="BridgeRepairing"})
         labels: { severity: warning }
         annotations:
-          summary: 'The bridge keeps having to repair its routes or the SIG''s policy.'
-          description: 'Find what else rewrites the SIG''s policy files, and leave them to the gateway.'
+          summary: 'The bridge keeps having to repair its routes in the speaker.'
+          description: 'This is a fault of the gateway. Report it, with the log''s lines on repairs.'
           runbook: runbook.md#isthmusbridgerepairing
 
       - alert: IsthmusBindingExpiring

@@ -52,11 +52,9 @@ var listed = map[string]string{
 	"scion/scmp":     `ProbesAreBoundedAndPaced AProbeReadsOnlySoManyOtherPackets BadProbesAreNamed`,
 	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed ASilentResolverIsWaitedForOnce`,
 
-	"bridge": `BadInputCostsOnlyItsSender TheSIGIsNotOverfilled AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
+	"bridge": `BadInputCostsOnlyItsSender AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
 		ARouteGoesInTimeAndReturns ROAsPastTheLimitAreOnlyCounted`,
 	"bridge/binding": `BadStatementsAreNamed FilesAsPeopleSaveThem`,
-	"bridge/internal/sig": `APolicyThatCouldNotBeReadBackIsRefused ALargePolicyFileOrPageIsRefused AReloadCommandWithoutEndIsStopped
-		AFailureLeavesTheLastGoodPolicy RunFollowsTheSIG`,
 
 	"internal/httplimit": `ReadersInALoopGetTheirShareOfTheTime RequestsPastTheRateWait TheQuietestConnectionGivesWay`,
 	"internal/logqueue":  `AStoppedReaderCostsOnlyTheLinesPastTheQueue AFloodHidesOnlyItsOwnLines`,
