@@ -14,11 +14,12 @@ import (
 func (g *Gateway) handleProbes(mux *http.ServeMux) {
 	prober := scmp.NewProber()
 	api.SCIONProbe.HandleWait(mux, func(ctx context.Context, request api.ProbeRequest) (api.ProbeReply, error) {
-		if g.scion == nil {
+		s := g.scion.Load()
+		if s == nil {
 			return api.ProbeReply{}, noSection("scion")
 		}
-		as := g.scion.service().Topology()
-		reply, err := prober.Send(ctx, as, as.Control[g.scion.config.ID].Addr(), scmp.Probe{
+		as := s.service().Topology()
+		reply, err := prober.Send(ctx, as, as.Control[s.config.ID].Addr(), scmp.Probe{
 			Destination: request.Destination, Path: request.Header, Host: request.Host, Hop: request.Hop,
 			Timeout: time.Duration(min(max(request.TimeoutMS, 0), math.MaxInt32)) * time.Millisecond, // without overflow
 		})
