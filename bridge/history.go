@@ -8,7 +8,7 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-// goneClaim is a claim that was authorised once, and is no longer made.
+// goneClaim is a claim that is no longer made. Of a remote's, only those count that were authorised once.
 type goneClaim struct {
 	Prefix netip.Prefix `json:"prefix"`
 	ASN    rpki.ASN     `json:"asn,omitzero"`
@@ -17,7 +17,7 @@ type goneClaim struct {
 	At      time.Time `json:"at"`
 }
 
-// remember takes claims that have just gone, in order. Its calls must not overlap.
+// remember takes claims that have just gone. Its calls must not overlap.
 func (h *holder) remember(gone []goneClaim) {
 	if len(gone) == 0 {
 		return

@@ -3,9 +3,12 @@ package bridge
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
@@ -61,4 +64,32 @@ func TestROAsPastTheLimitAreOnlyCounted(t *testing.T) {
 			t.Errorf("%d of %d are listed", len(e.ROAs), e.TotalROAs)
 		}
 	})
+}
+
+func sortedHosts(n int) []netip.Prefix {
+	return slices.SortedFunc(maps.Keys(hosts(n, "")), netip.Prefix.Compare)
+}
+
+func TestOnlyTheLastClaimsThatHaveGoneAreRemembered(t *testing.T) {
+	var h holder
+	h.gone.Store(new([]goneClaim))
+	list, now := sortedHosts(maxGone+1), time.Now()
+	for _, p := range append(list, list[maxGone]) {
+		h.remember([]goneClaim{{Prefix: p, At: now}})
+	}
+	if gone := *h.gone.Load(); len(gone) != maxGone || gone[0].Prefix != list[1] {
+		t.Errorf("%d are remembered, from %s on", len(gone), gone[0].Prefix)
+	}
+}
+
+func TestOnlySoManyAddressesOfANameAreRemembered(t *testing.T) {
+	r := &rig{hosts: map[string][]netip.Addr{}}
+	var known map[string][]netip.Addr
+	for _, p := range sortedHosts(maxHostAddresses + 1) {
+		r.hosts["cache"] = []netip.Addr{p.Addr()}
+		known = resolve(t.Context(), network{r}, []string{"cache"}, known, nil)
+	}
+	if got := known["cache"]; len(got) != maxHostAddresses || got[0] != r.hosts["cache"][0] {
+		t.Errorf("they are %v", got)
+	}
 }

@@ -55,7 +55,7 @@ func (p *pollers) poll(ctx context.Context, r *remote) {
 				last = offer
 			}
 		}
-		pause := r.noteOffer(err)
+		pause := r.noteOffer(answered, err)
 		if !answered {
 			pause = min(pause, retryDelay)
 		}

@@ -27,6 +27,8 @@ type remote struct {
 	drained   bool
 	drainedAt time.Time
 	offerErr  error
+	// offered is set once its control service has answered.
+	offered bool
 
 	// The rest is as last assessed. upSince is zero while the tunnel has it down.
 	state    tunnel.State
@@ -34,6 +36,8 @@ type remote struct {
 	upSince  time.Time
 	outOfUse Reason
 	damping  damping
+	// heard is set once the ledger has all that it has to say.
+	heard bool
 }
 
 // restore starts a new remote from what is stored of it.
@@ -128,10 +132,11 @@ func (r *remote) takeOffer(der []byte) error {
 }
 
 // noteOffer takes the outcome of a call for the offer, and returns the time until the next.
-func (r *remote) noteOffer(err error) time.Duration {
+func (r *remote) noteOffer(answered bool, err error) time.Duration {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.offerErr = err
+	r.offered = r.offered || answered
 	return r.interval
 }
 
@@ -139,7 +144,7 @@ func (r *remote) noteOffer(err error) time.Duration {
 func (r *remote) awaited() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.outOfUse != "" && !r.drained && len(r.claimed) > 0
+	return !r.heard && !r.drained
 }
 
 // assess takes what the tunnel knows, and returns what the ledger needs. Until the first prefix list, and while
@@ -160,6 +165,7 @@ func (r *remote) assess(state tunnel.State, now time.Time) (_ standing, claimed 
 		r.askAgain.Raise()
 	}
 	r.setOutOfUse(r.problem(now), now)
+	r.heard = r.outOfUse == "" && r.offered && !state.Listed.IsZero()
 	return standing{r.current.Load().grants, r.config.Priority, r.outOfUse, r.service(now) == tunnel.Drained}, r.claimed
 }
 

@@ -77,6 +77,7 @@ type rig struct {
 	table         *rpki.Table
 	repositories  *repo.Result
 	validating    bool
+	starting      bool
 	verifier      *oa.Verifier
 	fars          map[addr.IA]*far
 	topology      *topology.Topology
@@ -132,7 +133,7 @@ func (r *rig) start() {
 		openTunnel: r.open, Resolver: network{r},
 		IA: home, SCION: func() SCION { return network{r} }, Router: speaker{r}, DB: r.db, Log: slog.New(slog.NewTextHandler(r.t.Output(), nil)),
 		RPKI: func() (data RPKI) {
-			r.locked(func() { data.Table, data.Repositories, data.Validating = r.table, r.repositories, r.validating })
+			r.locked(func() { data = RPKI{r.table, r.repositories, r.starting, r.validating} })
 			return data
 		},
 	}))

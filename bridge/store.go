@@ -154,7 +154,11 @@ func (s *store) run(ctx context.Context, save wake.Signal, own *advertiser, remo
 		}
 		s.takeSnapshot(own.holder, own.snapshot, ownPause)
 		for _, r := range remotes() {
-			s.takeSnapshot(r.holder, r.snapshot, pause)
+			if len(s.get(r.ia).snapshot.Claims) == 0 && len(r.claims()) > 0 && r.current.Load().bound() {
+				s.takeSnapshot(r.holder, r.snapshot, 0) // its first routes should outlive a crash
+			} else {
+				s.takeSnapshot(r.holder, r.snapshot, pause)
+			}
 		}
 		_ = s.flush() // it logs a failure
 	}
