@@ -125,6 +125,7 @@ type Neighbor struct {
 	Observe         bool         `toml:"observe,omitzero"`
 	Blackhole       bool         `toml:"blackhole,omitzero"`
 	LocalPref       uint32       `toml:"local_pref,omitzero"`
+	AddPath         bool         `toml:"add_path,omitzero"`
 	Attest          bool         `toml:"attest,omitzero"`
 	Bridge          bool         `toml:"bridge,omitzero"`
 	Router          Router       `toml:"router,omitzero"`
