@@ -10,11 +10,12 @@ import (
 
 // encoder packs the changes to one RIB into Route Monitoring messages, in the form that the BGP session has negotiated.
 type encoder struct {
-	peer   *Peer
-	table  *rib.Table
-	view   rib.View
-	header peerHeader
-	out    *output
+	peer    *Peer
+	table   *rib.Table
+	view    rib.View
+	options wire.Options
+	header  peerHeader
+	out     *output
 
 	// routes have gathered since the time first. They are all of one group.
 	group  group
@@ -30,8 +31,11 @@ type group struct {
 	family     wire.Family
 }
 
-func newEncoder(p *Peer, r RIB, out *output) *encoder {
-	return &encoder{peer: p, table: p.Tables[ribs[r].direction], view: ribs[r].view, header: newPeerHeader(p, ribs[r].flags), out: out}
+func newEncoder(p *Peer, r RIB, s Station, out *output) *encoder {
+	e := &encoder{peer: p, table: p.Tables[ribs[r].direction], view: ribs[r].view, header: newPeerHeader(p, ribs[r].flags), out: out}
+	e.options = e.table.Options
+	e.options.AddPath = s.addPath(p)
+	return e
 }
 
 func (e *encoder) add(run *rib.Run) {
@@ -71,7 +75,7 @@ func (e *encoder) flush() {
 }
 
 func (e *encoder) appendUpdates(dst []byte) []byte {
-	options := e.table.Options
+	options := e.options
 	if e.group.attributes == nil {
 		return options.AppendWithdrawal(dst, e.routes)
 	}

@@ -140,15 +140,16 @@ func appendRouteMonitoring(dst []byte, h *peerHeader, at time.Time, update wire.
 	return endMessage(append(dst, update...), start)
 }
 
-func appendPeerUp(dst []byte, p *Peer) []byte {
+func appendPeerUp(dst []byte, p *Peer, s Station) []byte {
+	sent, received := s.opens(p)
 	start := len(dst)
 	h := newPeerHeader(p, 0)
 	dst = h.begin(dst, typePeerUp, p.Since)
 	dst = appendAddress(dst, p.Local.Addr())
 	dst = be.AppendUint16(dst, p.Local.Port())
 	dst = be.AppendUint16(dst, p.Remote.Port())
-	dst = append(dst, p.SentOpen...)
-	dst = append(dst, p.ReceivedOpen...)
+	dst = append(dst, sent...)
+	dst = append(dst, received...)
 	return endMessage(dst, start)
 }
 

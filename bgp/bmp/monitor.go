@@ -10,8 +10,10 @@
 package bmp
 
 import (
+	"context"
 	"log/slog"
 	"maps"
+	"net"
 	"net/netip"
 	"slices"
 	"sync"
@@ -25,6 +27,7 @@ type System struct{ Name, Description string }
 type Monitor struct {
 	system System
 	log    *slog.Logger
+	dial   func(context.Context, Station) (net.Conn, error)
 	// running counts the stations' goroutines, those of removed stations too.
 	running sync.WaitGroup
 
@@ -38,7 +41,7 @@ type Monitor struct {
 
 // NewMonitor returns a monitor without stations. Close must follow.
 func NewMonitor(system System, log *slog.Logger) *Monitor {
-	return &Monitor{system: system, log: log, peers: map[netip.Addr][]*Peer{}, sessions: map[*session]bool{}}
+	return &Monitor{system: system, log: log, dial: dial, peers: map[netip.Addr][]*Peer{}, sessions: map[*session]bool{}}
 }
 
 // PeerUp reports a session, until PeerDown. It does not wait for any station.
@@ -47,10 +50,10 @@ func (m *Monitor) PeerUp(p *Peer) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if older := m.newest(addr); older != nil {
-		m.broadcast(downEvent(older, Down{}))
+		m.reportDown(older, Down{})
 	}
 	m.peers[addr] = append(m.peers[addr], p)
-	m.broadcast(upEvent(p))
+	m.reportUp(p)
 }
 
 // PeerDown reports the end of a session. It does not wait for any station.
@@ -63,9 +66,9 @@ func (m *Monitor) PeerDown(p *Peer, d Down) {
 	if !reported {
 		return
 	}
-	m.broadcast(downEvent(p, d))
+	m.reportDown(p, d)
 	if older := m.newest(addr); older != nil {
-		m.broadcast(upEvent(older))
+		m.reportUp(older)
 	} else {
 		delete(m.peers, addr)
 	}
@@ -100,27 +103,37 @@ type peerEvent struct {
 	up *Peer
 }
 
-func upEvent(p *Peer) peerEvent { return peerEvent{p.Remote.Addr(), appendPeerUp(nil, p), p} }
-
-func downEvent(p *Peer, d Down) peerEvent {
-	return peerEvent{p.Remote.Addr(), appendPeerDown(nil, p, time.Now(), d), nil}
+func upEvent(p *Peer, s *session) peerEvent {
+	return peerEvent{p.Remote.Addr(), appendPeerUp(nil, p, s.station.Station), p}
 }
 
-func (m *Monitor) broadcast(e peerEvent) {
+func (m *Monitor) reportUp(p *Peer) {
 	for s := range m.sessions {
-		// A slow station must not keep the tables of a neighbour that flaps in memory.
-		for i := range s.events {
-			if s.events[i].addr == e.addr {
-				s.events[i].up = nil
-			}
-		}
-		if len(s.events) < maxPeerEvents {
-			s.events = append(s.events, e)
-			s.backlog.Wake.Raise()
-		} else {
-			s.abort(errOverrun)
+		s.queue(upEvent(p, s))
+	}
+}
+
+func (m *Monitor) reportDown(p *Peer, d Down) {
+	for s := range m.sessions {
+		s.queue(peerEvent{p.Remote.Addr(), appendPeerDown(nil, p, time.Now(), d), nil})
+	}
+}
+
+// queue needs the monitor's mutex.
+func (s *session) queue(e peerEvent) {
+	if len(s.events) == maxPeerEvents {
+		s.abort(errTooManyEvents)
+		return
+	}
+	// A slow station must not keep the tables of a neighbour that flaps in memory.
+	for i := len(s.events) - 1; i >= 0; i-- {
+		if s.events[i].addr == e.addr {
+			s.events[i].up = nil
+			break
 		}
 	}
+	s.events = append(s.events, e)
+	s.backlog.Wake.Raise()
 }
 
 // subscribe has s told of all later events, and returns those that lead up to now.
@@ -129,7 +142,7 @@ func (m *Monitor) subscribe(s *session) (events []peerEvent) {
 	defer m.mu.Unlock()
 	m.sessions[s] = true
 	for _, p := range m.sortedPeers() {
-		events = append(events, upEvent(p))
+		events = append(events, upEvent(p, s))
 	}
 	return events
 }

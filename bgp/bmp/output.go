@@ -2,14 +2,11 @@ package bmp
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"sync/atomic"
 	"time"
 )
-
-var errStalled = fmt.Errorf("the station has taken nothing for %s", StallTime)
 
 // output gathers messages, and writes them to a station. Once a write has failed, it drops them.
 type output struct {

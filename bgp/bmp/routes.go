@@ -36,7 +36,7 @@ func (s *session) follow(peer *Peer, live bool) *monitoredPeer {
 		for r := range RIBs {
 			if s.station.RIBs[r] && ribs[r].direction == d {
 				views[ribs[r].view] = true
-				t.encoders = append(t.encoders, newEncoder(peer, r, p.out))
+				t.encoders = append(t.encoders, newEncoder(peer, r, s.station.Station, p.out))
 			}
 		}
 		if len(t.encoders) > 0 {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"slices"
@@ -16,8 +17,11 @@ import (
 )
 
 var (
-	errOverrun = errors.New("the station is too slow: too many changes were waiting for it")
-	errClosed  = errors.New("the station closed the connection")
+	errTooSlow       = errors.New("the station is too slow")
+	errStalled       = fmt.Errorf("%w: it has taken nothing for %s", errTooSlow, StallTime)
+	errOverrun       = fmt.Errorf("%w: %d MiB of changes were waiting for it", errTooSlow, MaxBacklog>>20)
+	errTooManyEvents = fmt.Errorf("%w: %d peer events were waiting for it", errTooSlow, maxPeerEvents)
+	errClosed        = errors.New("the station closed the connection")
 )
 
 // session is one connection to a station.

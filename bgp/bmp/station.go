@@ -100,20 +100,20 @@ func (s *station) run(ctx context.Context) {
 	}
 }
 
-// connect returns why there was no session, or why it ended.
-func (s *station) connect(ctx context.Context) error {
+func dial(ctx context.Context, s Station) (net.Conn, error) {
 	dialer := net.Dialer{Timeout: dialTimeout}
 	if s.LocalAddress.IsValid() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(s.LocalAddress, 0))
 	}
-	conn, err := dialer.DialContext(ctx, "tcp", s.Address)
+	return dialer.DialContext(ctx, "tcp", s.Address)
+}
+
+// connect returns why there was no session, or why it ended.
+func (s *station) connect(ctx context.Context) error {
+	conn, err := s.monitor.dial(ctx, s.Station)
 	if err != nil {
 		return err
 	}
-	return s.serve(ctx, conn)
-}
-
-func (s *station) serve(ctx context.Context, conn net.Conn) error {
 	session := newSession(s, conn)
 	s.mu.Lock()
 	s.session = session
@@ -137,7 +137,7 @@ func (s *station) down(err error) (wasUp bool) {
 	if wasUp {
 		s.since = time.Now()
 	}
-	if errors.Is(err, errOverrun) || errors.Is(err, errStalled) {
+	if errors.Is(err, errTooSlow) {
 		s.overruns++
 	}
 	s.mu.Unlock()

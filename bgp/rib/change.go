@@ -109,7 +109,6 @@ type changeLog struct {
 
 type loggedRun struct {
 	Change
-	// unixMicro is 0 if the time is unknown.
 	unixMicro int64
 	// firstKey is where its routes begin in keys.
 	firstKey int
@@ -148,9 +147,5 @@ func (l *changeLog) run(i int, t *Table) Run {
 	if i+1 < len(l.runs) {
 		end = l.runs[i+1].firstKey
 	}
-	run := Run{Change: &logged.Change, keys: l.keys[logged.firstKey:end], layout: t.families[logged.Family].layout}
-	if logged.unixMicro != 0 {
-		run.Time = time.UnixMicro(logged.unixMicro)
-	}
-	return run
+	return Run{&logged.Change, time.UnixMicro(logged.unixMicro), l.keys[logged.firstKey:end], t.families[logged.Family].layout}
 }

@@ -55,7 +55,7 @@ func (t *Table) Follow(b *Backlog, views [Views]bool) *Follower {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.followers = append(t.followers, f)
-	f.dump = newDump(t)
+	f.dump = &dump{table: t}
 	return f
 }
 
@@ -132,7 +132,7 @@ func (f *Follower) takeLog() *changeLog {
 	f.endOfRIB = t.endOfRIB
 	if f.skipped && f.dump == nil { // to begin again sooner would starve the end of a busy table
 		f.skipped = false
-		f.dump = newDump(t)
+		f.dump = &dump{table: t}
 	}
 	return log
 }
@@ -151,7 +151,7 @@ func (f *Follower) Dump(yield func(*Run) bool) {
 	f.dump = nil
 	if f.skipped {
 		f.skipped = false
-		f.dump = newDump(t)
+		f.dump = &dump{table: t}
 	}
 }
 

@@ -12,7 +12,7 @@ const (
 	// readChunk is how many routes are read for another goroutine under one hold of the mutex.
 	readChunk = 512
 	// dumpPart is the most routes in one part of a follower's dump.
-	dumpPart = 1 << dumpIndexBits
+	dumpPart = 1 << placeBits
 	// A table is busy once its changes take one part in busyShare of a backlog's limit. The others are not dumped again.
 	busyShare = 4096
 	// PrefetchRoutes is for how many routes memory is fetched at once.

@@ -3,6 +3,7 @@
 package api
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"net/http"
@@ -77,3 +78,10 @@ type jsonCodec string
 func (c jsonCodec) Name() string                           { return string(c) }
 func (jsonCodec) Marshal(message any) ([]byte, error)      { return json.Marshal(message) }
 func (jsonCodec) Unmarshal(data []byte, message any) error { return json.Unmarshal(data, message) }
+
+// MarshalAppend lets Connect use its buffers again, so that a long stream leaves little garbage.
+func (jsonCodec) MarshalAppend(dst []byte, message any) ([]byte, error) {
+	buf := bytes.NewBuffer(dst)
+	err := json.NewEncoder(buf).Encode(message)
+	return bytes.TrimSuffix(buf.Bytes(), []byte("\n")), err
+}

@@ -295,5 +295,13 @@ func TestBgpdumpAndAuditReadOurDump(t *testing.T) {
 	}
 	must(t, os.WriteFile(filepath.Join(c.Dir, "vrps.csv"), []byte(export), 0o600))
 	out, err := c.Command(soon(t), "audit", "--json", "--rpki", "vrps.csv", "all.mrt.gz")
-	t.Logf("%s %v", out, err)
+	must(t, err)
+	var audit struct {
+		Routes, Invalid int
+		Complete        bool
+	}
+	must(t, json.Unmarshal(out, &audit))
+	if audit.Routes != len(c.listed()) || audit.Invalid != len(c.listed("--rov", "invalid")) || audit.Invalid == 0 || !audit.Complete {
+		t.Errorf("audit says %s", out)
+	}
 }
