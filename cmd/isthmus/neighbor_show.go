@@ -22,6 +22,7 @@ func printNeighbor(w io.Writer, n api.Neighbor) {
 	if n.Session != nil {
 		printSession(w, n.Session)
 	}
+	printBFD(w, n.BFD)
 	fmt.Fprintf(w, "Routes\t%d received, %d accepted, %d sent; the limit is %d for each family\n", n.Received, n.Accepted, n.Sent, n.PrefixLimit)
 	printField(w, "  refused", formatCounts(n.Refused))
 	printField(w, "  withheld", formatCounts(n.Withheld))

@@ -36,6 +36,7 @@ var cases = map[string]func(s *api.Status){
 
 	"SessionDown":       func(s *api.Status) { s.Neighbors[0].State = api.SessionDialing },
 	"SessionFlapping":   func(s *api.Status) { s.Neighbors[0].Flaps += 4 },
+	"BFDDown":           func(s *api.Status) { s.Neighbors[0].BFD[0].State = api.BFDDown },
 	"FirstASFailing":    func(s *api.Status) { s.Neighbors[0].Refused["first-as"]++ },
 	"AggregateWithheld": func(s *api.Status) { s.Neighbors[0].Withheld["aggregate-as-set"] = 2 },
 	"ProviderNotInASPA": func(s *api.Status) { s.Neighbors[0].MissingFromASPA = true },
@@ -111,6 +112,7 @@ func healthy(at time.Time) api.Status {
 		Neighbors: []api.NeighborStatus{{
 			Address: netip.MustParseAddr("192.0.2.2"), ASN: 64500, Description: "transit", Role: "provider",
 			State: api.SessionEstablished, Flaps: 3, Received: 10,
+			BFD:     []api.BFDStatus{{Leg: api.BFDWithNeighbor, State: api.BFDUp, Failures: 1}},
 			Refused: map[string]int{"first-as": 5}, Withheld: map[string]int{"as-set": 9},
 			Verdicts: map[string]int{"rejected": 1}, Attestations: map[string]int{"verified": 1},
 		}},

@@ -127,6 +127,7 @@ func (m metrics) neighbor(n api.NeighborStatus) {
 	m.byLabel("bgp_would_withhold_routes", "Routes that are announced only because the session is observed.", "reason", n.WouldWithhold)
 	m.flag("bgp_first_as_failing", "Whether most paths from the neighbour do not begin with its AS.", n.FailsFirstAS())
 	m.flag("aspa_provider_missing", "Whether the neighbour is a provider that our own ASPA does not list.", n.MissingFromASPA)
+	m.bfd(n.BFD)
 	m.with("reason", "malformed-update").counter("bgp_malformed_updates_total", "UPDATEs treated as withdrawals.", n.MalformedUpdates)
 
 	// These series exist at 0 too, so that a rule can see them rise.

@@ -52,6 +52,12 @@ var bgp = row{"BGP and attestation", [][]panel{{
 	chart("Signatures", "Each distinct attestation is checked once.", "ops",
 		query{"made", "rate(isthmus_oa_signatures_made_total[$__rate_interval])"},
 		query{"checked", "rate(isthmus_oa_signatures_checked_total[$__rate_interval])"}),
+}, {
+	uptime("BFD", "Whether each BFD session is Up.", query{"{{neighbor}} {{leg}}", "isthmus_bfd_session_up"}),
+	chart("BFD failures", "Each ends the BGP session at once.", "short",
+		query{"{{neighbor}} {{leg}}", "increase(isthmus_bfd_failures_total[$__rate_interval])"}),
+	chart("BFD packets discarded", "By reason code.", "ops",
+		query{"{{reason}}", "sum by (reason) (rate(isthmus_bfd_discarded_packets_total[$__rate_interval]))"}),
 }}}
 
 // scionSuccess matches the results that are not reason codes.

@@ -60,6 +60,10 @@ var panels = map[string]map[string]series{
 	"Own routes":            {"origin": {"cleared": is(2)}, "troubled": {"held": is(1)}},
 	"Signatures":            {"origin": {"made": some}, "receiver": {"checked": some}},
 
+	"BFD":                   {"troubled": {"127.0.0.1 neighbor": is(0)}},
+	"BFD failures":          {"troubled": {"127.0.0.1 neighbor": is(0)}},
+	"BFD packets discarded": {"troubled": {"malformed": is(0)}},
+
 	"Control service":     {leaf: {"": is(1)}},
 	"Beacons":             {leaf: {"": is(1)}},
 	"Certificate ends in": {leaf: {"": {2 * day, 3 * day}}},
