@@ -189,6 +189,9 @@ func (p pmacct) entries() (entries []pmacctEntry) {
 func (p pmacct) table(post, out int) []string {
 	routes := map[string]string{}
 	for _, e := range p.entries() {
+		if e.Type == "peer_down" { // RFC 7854 section 4.9
+			maps.DeleteFunc(routes, func(key, _ string) bool { return strings.HasPrefix(key, e.Peer+" ") })
+		}
 		if e.Type != "route_monitor" || e.Post != post || e.Out != out {
 			continue
 		}
