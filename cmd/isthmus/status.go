@@ -68,6 +68,7 @@ func printStatus(w io.Writer, s api.Status) {
 	}
 	printSources(w, s.RPKI.Sources)
 	printNeighbors(w, s.Neighbors)
+	printStations(w, s.BMP)
 	if s.SCION != nil {
 		printSCIONLinks(w, s.SCION)
 	}

@@ -247,6 +247,25 @@ groups:
           description: 'When the work is done, run "isthmus neighbor drain --undo NEIGHBOR".'
           runbook: runbook.md#isthmusneighbordrained
 
+  - name: isthmus-bmp
+    rules:
+      - alert: IsthmusStationDown
+        expr: sum without (condition, severity) (isthmus_notices{condition="StationDown"})
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The BMP station {{ $labels.station }} is not connected.'
+          description: 'Check that the station runs, and that it takes connections from this host.'
+          runbook: runbook.md#isthmusstationdown
+
+      - alert: IsthmusStationTooSlow
+        expr: sum without (condition, severity) (isthmus_notices{condition="StationTooSlow"})
+        labels: { severity: warning }
+        annotations:
+          summary: 'The BMP station {{ $labels.station }} keeps falling behind.'
+          description: 'Give the station more CPU or a faster disk, or send it less with ribs.'
+          runbook: runbook.md#isthmusstationtooslow
+
   - name: isthmus-scion
     rules:
       - alert: IsthmusSCIONNotReady

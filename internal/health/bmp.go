@@ -34,4 +34,6 @@ var bmpConditions = []condition{
 	},
 }
 
-func (c check) aboutStation(address string) check { return c.with("station", address).shownAt("./#bmp") }
+func (c check) aboutStation(address string) check {
+	return c.with("station", address).shownAt("./#bmp")
+}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/scionproto/scion/pkg/addr"
 
+	"github.com/isthmus-gw/isthmus/bgp/bmp"
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
@@ -56,6 +57,9 @@ var cases = map[string]func(s *api.Status){
 	},
 	"NeighborDrained": func(s *api.Status) { s.Neighbors[0].Drain = &api.Maintenance{Since: ago(time.Hour)} },
 
+	"StationDown":    func(s *api.Status) { s.BMP[0].Up = false },
+	"StationTooSlow": func(s *api.Status) { s.BMP[0].Overruns += 2 },
+
 	"SCIONNotReady":         func(s *api.Status) { s.SCION.Lacks = "an up segment" },
 	"NoBeacons":             func(s *api.Status) { s.SCION.Links[0].LastReceived = ago(7 * time.Minute) },
 	"SiblingDown":           func(s *api.Status) { s.SCION.Siblings[0].Supplied = false },
@@ -83,6 +87,7 @@ var cases = map[string]func(s *api.Status){
 // recent has the conditions that end by themselves, and after how long.
 var recent = map[string]time.Duration{
 	"LogDropped": 10 * time.Minute, "VRPsDropped": time.Hour, "SessionFlapping": 30 * time.Minute, "BridgeRepairing": time.Hour,
+	"StationTooSlow": time.Hour,
 }
 
 func scionAlert(kind control.AlertKind) func(*api.Status) {
@@ -116,6 +121,7 @@ func healthy(at time.Time) api.Status {
 			Refused: map[string]int{"first-as": 5}, Withheld: map[string]int{"as-set": 9},
 			Verdicts: map[string]int{"rejected": 1}, Attestations: map[string]int{"verified": 1},
 		}},
+		BMP: []bmp.Status{{Address: "192.0.2.9:1790", Up: true, Dumping: true, Overruns: 1}},
 		SCION: &api.SCIONStatus{Status: control.Status{
 			Certificate: control.CertificateStatus{Until: at.Add(time.Hour), RenewAt: at.Add(-time.Minute), Overdue: true},
 			Links: []control.LinkStatus{

@@ -44,6 +44,7 @@ var groups = []group{
 	{"rpki", rpkiConditions},
 	{"bgp", bgpConditions},
 	{"maintenance", maintenanceConditions},
+	{"bmp", bmpConditions},
 	{"scion", scionConditions},
 	{"bridge", bridgeConditions},
 	{"sispi", sispiConditions},

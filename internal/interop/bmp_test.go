@@ -227,7 +227,7 @@ func TestPmacctEndsWithTheSameRoutes(t *testing.T) {
 	}
 
 	for _, f := range c.churners[:2] {
-		must(t, f.Notify(soon(t), bgppeer.Notification{Code: 6, Subcode: 4}))
+		must(t, f.Notify(soon(t), bgppeer.Notification{Code: 6, Subcode: 2}))
 		f.Close()
 		eventually(t, "a Peer Down for the neighbour's NOTIFICATION", func() bool {
 			return slices.ContainsFunc(station.entries(), func(e pmacctEntry) bool {

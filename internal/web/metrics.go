@@ -47,6 +47,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	if s.SiSPI != nil {
 		m.sispi(s.SiSPI)
 	}
+	m.bmp(s.BMP)
 	for _, n := range s.Neighbors {
 		m.with("neighbor", n.Address.String()).neighbor(n)
 	}

@@ -58,6 +58,10 @@ var bgp = row{"BGP and attestation", [][]panel{{
 		query{"{{neighbor}} {{leg}}", "increase(isthmus_bfd_failures_total[$__rate_interval])"}),
 	chart("BFD packets discarded", "By reason code.", "ops",
 		query{"{{reason}}", "sum by (reason) (rate(isthmus_bfd_discarded_packets_total[$__rate_interval]))"}),
+}, {
+	uptime("BMP stations", "Whether each is connected.", query{"{{station}}", "isthmus_bmp_station_up"}),
+	chart("BMP backlog", "Changes that wait for a station. At 64 MiB its session ends.", "bytes", query{"{{station}}", "isthmus_bmp_backlog_bytes"}),
+	chart("BMP traffic", "A peak is a table being dumped.", "Bps", query{"{{station}}", "rate(isthmus_bmp_sent_bytes_total[$__rate_interval])"}),
 }}}
 
 // scionSuccess matches the results that are not reason codes.

@@ -64,6 +64,10 @@ var panels = map[string]map[string]series{
 	"BFD failures":          {"troubled": {"127.0.0.1 neighbor": is(0)}},
 	"BFD packets discarded": {"troubled": {"malformed": is(0)}},
 
+	"BMP stations": {"troubled": {`127.0.0.1:\d+`: is(0)}},
+	"BMP backlog":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
+	"BMP traffic":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
+
 	"Control service":     {leaf: {"": is(1)}},
 	"Beacons":             {leaf: {"": is(1)}},
 	"Certificate ends in": {leaf: {"": {2 * day, 3 * day}}},

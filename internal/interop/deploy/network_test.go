@@ -84,6 +84,7 @@ func startTroubled(t *testing.T, isthmus string) (url string) {
 				Description: hostile, Address: nobody.Addr(), Port: nobody.Port(), ASN: 64500, Import: "all", Export: "none", BFD: node.BFD{Enabled: true},
 			}},
 		},
+		BMP: []node.Station{{Address: nobody}},
 	}))
 	must(t, g.Start(soon(t)))
 	t.Cleanup(func() { must(t, g.Stop()) })

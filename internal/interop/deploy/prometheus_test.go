@@ -93,6 +93,7 @@ func (p prometheus) testAlerts(t *testing.T) {
 		"troubled IsthmusOwnPrefixHeld",
 		"troubled IsthmusReloadFailed",
 		"troubled IsthmusSessionDown",
+		"troubled IsthmusStationDown",
 		"troubled IsthmusSourceDown",
 		"troubled IsthmusSourceFrozen",
 	}
