@@ -155,6 +155,7 @@ func startPmacct(t *testing.T) pmacct {
 	must(t, os.WriteFile(config, fmt.Appendf(nil, "bmp_daemon_ip: %s\nbmp_daemon_port: %d\nbmp_daemon_msglog_file: %s\n",
 		stationAt.Addr(), stationAt.Port(), log), 0o600))
 	d := startDaemon(t, testenv.Program(t, "pmbmpd", "Debian's pmacct"), "-f", config)
+	t.Cleanup(d.Kill) // while a router is connected, it may not act on SIGTERM
 	d.waitListening(stationAt)
 	return pmacct{d, log}
 }

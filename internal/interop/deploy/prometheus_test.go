@@ -93,9 +93,9 @@ func (p prometheus) testAlerts(t *testing.T) {
 		"troubled IsthmusOwnPrefixHeld",
 		"troubled IsthmusReloadFailed",
 		"troubled IsthmusSessionDown",
-		"troubled IsthmusStationDown",
 		"troubled IsthmusSourceDown",
 		"troubled IsthmusSourceFrozen",
+		"troubled IsthmusStationDown",
 	}
 	eventually(t, func() error {
 		samples, err := p.query("ALERTS")
