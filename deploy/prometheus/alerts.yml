@@ -82,6 +82,15 @@ groups:
           description: 'See whether its validator has stopped.'
           runbook: runbook.md#isthmussourcefrozen
 
+      - alert: IsthmusExportFaulty
+        expr: sum without (condition, severity) (isthmus_notices{condition="ExportFaulty"})
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The export {{ $labels.source }} has faulty VRPs, or seems cut short.'
+          description: 'Have its validator write the file again, or mend the line that is named.'
+          runbook: runbook.md#isthmusexportfaulty
+
       - alert: IsthmusVRPsDropped
         expr: sum without (condition, severity) (isthmus_notices{condition="VRPsDropped"})
         for: 2m
@@ -172,6 +181,15 @@ groups:
           summary: 'Own aggregates that are withheld from {{ $labels.neighbor }} for their AS_SET: {{ $value }}.'
           description: 'Have the router aggregate without an AS_SET, or set allow_as_set = true.'
           runbook: runbook.md#isthmusaggregatewithheld
+
+      - alert: IsthmusNoNextHop
+        expr: sum without (condition, severity) (isthmus_notices{condition="NoNextHop"})
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'Routes that are withheld from {{ $labels.neighbor }} for lack of a next hop: {{ $value }}.'
+          description: 'Give the neighbour a next_hop of each family that it gets, or take that family out of its export filter.'
+          runbook: runbook.md#isthmusnonexthop
 
       - alert: IsthmusProviderNotInASPA
         expr: sum without (condition, severity) (isthmus_notices{condition="ProviderNotInASPA"})

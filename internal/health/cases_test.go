@@ -27,8 +27,12 @@ var cases = map[string]func(s *api.Status){
 	"LogDropped":     func(s *api.Status) { s.LogLinesDropped++ },
 	"NeedsAttention": func(s *api.Status) { s.Bridge.Alerts = []string{"a binding of 1-ff00:0:111 is refused"} },
 
-	"SourceDown":    func(s *api.Status) { s.RPKI.Sources[0].Up = false },
-	"SourceFrozen":  func(s *api.Status) { s.RPKI.Sources[0].Session.Serial = 7 },
+	"SourceDown":   func(s *api.Status) { s.RPKI.Sources[0].Up = false },
+	"SourceFrozen": func(s *api.Status) { s.RPKI.Sources[0].Session.Serial = 7 },
+	"ExportFaulty": func(s *api.Status) {
+		s.RPKI.Sources[0].HasData = true
+		s.RPKI.Sources[0].FaultyVRPs = 1
+	},
 	"VRPsDropped":   func(s *api.Status) { s.RPKI.Sources[0].Counts.IPv4VRPs = 9_499 },
 	"VRPsHalved":    func(s *api.Status) { s.RPKI.PeakVRPs++ },
 	"NoASPAs":       func(s *api.Status) { s.RPKI.Sources[0].CarriesASPAs = false },
@@ -40,6 +44,7 @@ var cases = map[string]func(s *api.Status){
 	"BFDDown":           func(s *api.Status) { s.Neighbors[0].BFD[0].State = api.BFDDown },
 	"FirstASFailing":    func(s *api.Status) { s.Neighbors[0].Refused["first-as"]++ },
 	"AggregateWithheld": func(s *api.Status) { s.Neighbors[0].Withheld["aggregate-as-set"] = 2 },
+	"NoNextHop":         func(s *api.Status) { s.Neighbors[0].Withheld["no-next-hop"] = 1 },
 	"ProviderNotInASPA": func(s *api.Status) { s.Neighbors[0].MissingFromASPA = true },
 	"OwnPrefixHeld": func(s *api.Status) {
 		s.OA.OwnRoutes[0] = api.OwnCount{Standing: "held", Reason: "rpki-invalid", Routes: 2}
