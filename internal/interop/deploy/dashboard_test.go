@@ -88,20 +88,10 @@ var panels = map[string]map[string]series{
 	"BFD failures":          {"troubled": {"127.0.0.1 neighbor": is(0)}},
 	"BFD packets discarded": {"troubled": {"malformed": is(0)}},
 
-<<<<<<< HEAD
 	"BMP stations": {"troubled": {`127.0.0.1:\d+`: is(0)}},
 	"BMP backlog":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
 	"BMP traffic":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
 
-	"Control service":     {leaf: {"": is(1)}},
-	"Beacons":             {leaf: {"": is(1)}},
-	"Certificate ends in": {leaf: {"": {2 * day, 3 * day}}},
-	"TRC ends in":         {leaf: {"": {30 * day, 5 * 365 * day}}},
-	"Segments":            {leaf: {"up": is(1), "core": is(0)}, core: {"up": is(0), "core": is(1), "down": is(1)}},
-	"Time since a beacon": {core: {`from 2-ff00:0:210 on \d+`: recent, `to 1-ff00:0:111 on \d+`: recent}},
-	"Work":                {leaf: {"beacon-received": some}},
-	"Failures":            {"receiver": {"packet-dropped: bad-packet": some}},
-=======
 	"Control service":          {leaf: {"": is(1)}},
 	"Beacons":                  {leaf: {"": is(1)}},
 	"Certificate ends in":      {leaf: {"": {2 * day, 3 * day}}},
@@ -118,7 +108,6 @@ var panels = map[string]map[string]series{
 	"Time since a beacon":      {core: {`from 2-ff00:0:210 on \d+`: recent, `to 1-ff00:0:111 on \d+`: recent}},
 	"Work":                     {leaf: {"beacon-received": some}},
 	"Failures":                 {"receiver": {"packet-dropped: bad-packet": some}},
->>>>>>> next
 
 	"Bridge mode":           {"receiver": {"": is(0)}},
 	"SIG":                   {"receiver": {"": is(1)}},
