@@ -20,15 +20,15 @@ type GracePolicy struct {
 // judgeInvalid applies the grace rule. signed is the timestamp of the route's attestation if that
 // verified and says Valid, or else the zero Time. The caller holds the mutex.
 func (v *Verifier) judgeInvalid(table *rpki.Table, o Origination, signed, now time.Time) Rule {
-	policy, viaAOPL := v.config.Grace, signed.IsZero()
+	policy, viaAOPL := v.rules.Load().grace, signed.IsZero()
 	if viaAOPL {
-		listings := v.aopl.find(o, now.Add(-v.config.Validity))
+		listings := v.aopl.find(o, now.Add(-v.validity()))
 		i := slices.IndexFunc(listings, func(l Listing) bool { return l.Result == ResultValid })
 		if i < 0 {
 			return RuleInvalid
 		}
 		signed = listings[i].Signed
-		v.timers.set(o.Prefix, nextSecond(signed.Add(v.config.Validity)))
+		v.timers.set(o.Prefix, nextSecond(signed.Add(v.validity())))
 		if !policy.AOPL {
 			return RuleInAOPL
 		}
@@ -112,7 +112,7 @@ func (v *Verifier) Rewind(now time.Time) {
 	for o, started := range v.clocks.started {
 		if started.After(now) {
 			v.clocks.started[o] = now
-			v.config.Journal.note(func(r *Records) { r.Grace[o] = now })
+			v.clocks.journal.note(func(r *Records) { r.Grace[o] = now })
 		}
 	}
 }

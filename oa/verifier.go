@@ -29,7 +29,7 @@ type Route struct {
 
 // Verifier is the draft's downstream router. It is safe for concurrent use.
 type Verifier struct {
-	config VerifierConfig
+	rules atomic.Pointer[verifierRules]
 	// table is nil without RPKI data. It changes only under the mutex, but most routes need no more than it.
 	table      atomic.Pointer[rpki.Table]
 	signatures signatures
@@ -47,12 +47,12 @@ type Verifier struct {
 // NewVerifier returns a Verifier that has no RPKI data yet.
 func NewVerifier(config VerifierConfig, stored Records) *Verifier {
 	v := &Verifier{
-		config:    config,
 		aopl:      aopl{routers: map[rpki.ASN]map[rpki.SKI]*attester{}},
 		clocks:    graceClocks{started: map[Origination]time.Time{}, perOrigin: map[rpki.ASN]int{}, journal: config.Journal},
 		withdrawn: withdrawnVRPs{of: map[Origination][]withdrawal{}, journal: config.Journal},
 		timers:    timers{at: map[prefixKey]int64{}, wake: config.Wake},
 	}
+	v.rules.Store(&verifierRules{config.Validity, config.Grace})
 	v.clocks.restore(stored.Grace)
 	v.withdrawn.restore(stored.Withdrawn)
 	return v
@@ -106,7 +106,7 @@ func (v *Verifier) check(table *rpki.Table, r Route, now time.Time) (attestation
 		return a, UnknownKey
 	case !v.signatures.verify(a, key, r.Origination):
 		return a, BadSignature
-	case now.Sub(signed) > v.config.Validity:
+	case now.Sub(signed) > v.validity():
 		return a, Stale
 	case signed.Sub(now) > maxSkew:
 		return a, Future
@@ -121,7 +121,7 @@ func (v *Verifier) conclude(table *rpki.Table, o Origination, a attestation, che
 		v.timers.set(o.Prefix, nextSecond(signed.Add(-maxSkew)))
 	}
 	if check == Verified {
-		v.timers.set(o.Prefix, nextSecond(signed.Add(v.config.Validity)))
+		v.timers.set(o.Prefix, nextSecond(signed.Add(v.validity())))
 		for _, prefix := range v.aopl.record(o, a, signed) {
 			if table.Validate(prefix, o.Origin) == rpki.Invalid { // the AOPL bears on no other route
 				v.timers.set(prefix, now)

@@ -40,14 +40,14 @@ func (v *Verifier) Evidence(r Route, now time.Time) Evidence {
 	if r.Attested {
 		var a attestation
 		if a, e.Fault = parseAttestation(r.Attestation); e.Fault == nil {
-			e.Claim = a.claim(v.config.Validity, now)
+			e.Claim = a.claim(v.validity(), now)
 		}
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	e.AOPL = v.aopl.find(r.Origination, now.Add(-v.config.Validity))
+	e.AOPL = v.aopl.find(r.Origination, now.Add(-v.validity()))
 	if started, ok := v.clocks.started[r.Origination]; ok {
-		e.GraceEnds = started.Add(v.config.Grace.Period)
+		e.GraceEnds = started.Add(v.rules.Load().grace.Period)
 	}
 	return e
 }

@@ -57,10 +57,10 @@ func (v *Verifier) Advance(now time.Time) (due Affected, next time.Time) {
 	defer v.mu.Unlock()
 	if now.Sub(v.swept).Abs() >= sweepInterval {
 		v.swept = now
-		v.aopl.sweep(now.Add(-v.config.Validity))
-		v.withdrawn.sweep(now.Add(-v.config.Validity))
+		v.aopl.sweep(now.Add(-v.validity()))
+		v.withdrawn.sweep(now.Add(-v.validity()))
 	}
-	if now.Sub(v.rotated).Abs() >= v.config.Validity+maxSkew {
+	if now.Sub(v.rotated).Abs() >= v.validity()+maxSkew {
 		v.rotated = now
 		v.signatures.rotate()
 	}

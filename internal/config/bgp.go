@@ -48,6 +48,14 @@ func readBGP(s *section, c *Config) *BGP {
 		TagROV:          one(s, "tag_rov", false, boolean),
 		GraceLocalPref:  one(s, "grace_local_pref", 10, gracePreference),
 	}
+	for _, at := range b.Listen {
+		covers := func(l netip.AddrPort) bool {
+			return l != at && l.Addr().IsUnspecified() && l.Addr().Is4() == at.Addr().Is4() && l.Port() == at.Port()
+		}
+		if i := slices.IndexFunc(b.Listen, covers); i >= 0 {
+			s.fail("listen", fmt.Sprintf("%s already takes in %s, and the two cannot both be bound", b.Listen[i], at))
+		}
+	}
 	b.Space = policy.NewSpace(b.Prefixes, b.Originate)
 	if s.has("prefixes") && len(s.get("prefixes").list()) == 0 {
 		s.fail("prefixes", errEmpty.Error())

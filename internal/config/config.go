@@ -44,6 +44,9 @@ type Config struct {
 	Bridge *bridge.Config
 	// Warnings are settings that work, but likely not as meant.
 	Warnings []Problem
+
+	// values has each key's, as text.
+	values map[string]string
 }
 
 // Log is the [log] section.
@@ -86,6 +89,15 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	c := read(root, path)
+	if len(root.problems) > 0 {
+		return nil, &Error{path, inOrder(root.problems)}
+	}
+	c.Warnings = inOrder(root.warnings)
+	return c, nil
+}
+
+func read(root *section, path string) *Config {
 	api := root.section("api")
 	c := &Config{
 		Path:     path,
@@ -113,11 +125,8 @@ func Load(path string) (*Config, error) {
 	c.Bridge = readBridge(root, c)
 	root.refuseUnknownKeys()
 	root.warnOfExposedPasswords()
-	if len(root.problems) > 0 {
-		return nil, &Error{path, inOrder(root.problems)}
-	}
-	c.Warnings = inOrder(root.warnings)
-	return c, nil
+	c.values = root.values
+	return c
 }
 
 // StateDir reads only that one key, so that a running gateway can be asked while its file is being edited.
@@ -160,7 +169,7 @@ func open(path string, only *regexp.Regexp) (*section, error) {
 	if len(problems) > 0 {
 		return nil, &Error{path, problems}
 	}
-	return (&reader{configPath: absolute}).open("", top), nil
+	return (&reader{configPath: absolute, values: map[string]string{}}).open("", top), nil
 }
 
 func readLog(s *section) Log {

@@ -19,6 +19,7 @@ type reader struct {
 	configPath         string // absolute
 	problems, warnings []Problem
 	sections           []*section
+	values             map[string]string
 }
 
 // section is a table being read. The keys that it is asked for are the ones that it knows.
@@ -27,6 +28,8 @@ type section struct {
 	name  string
 	node  *node
 	known []string
+	// repeated is set for one of several sections with the same name, and for those within it.
+	repeated bool
 }
 
 func (r *reader) open(name string, n *node) *section {
@@ -79,7 +82,9 @@ func (s *section) section(key string) *section {
 	if n == nil || n.kind != tableNode {
 		n = newTableNode(s.node.line)
 	}
-	return s.open(s.path(key), n)
+	inner := s.open(s.path(key), n)
+	inner.repeated = s.repeated
+	return inner
 }
 
 func (s *section) repeatedSection(key string) (all []*section) {
@@ -88,7 +93,9 @@ func (s *section) repeatedSection(key string) (all []*section) {
 			s.fail(key, "want sections, each under [["+s.path(key)+"]]")
 			break
 		}
-		all = append(all, s.open(s.path(key), n))
+		inner := s.open(s.path(key), n)
+		inner.repeated = true
+		all = append(all, inner)
 	}
 	return all
 }
@@ -108,9 +115,11 @@ func (n *node) list() []*node {
 func one[T any](s *section, key string, fallback T, parse func(string) (T, error)) T {
 	if n := s.get(key); n != nil {
 		if value, ok := scalar(s, key, n, parse); ok {
+			s.record(key, value)
 			return value
 		}
 	}
+	s.record(key, fallback)
 	return fallback
 }
 
@@ -123,6 +132,7 @@ func many[T any](s *section, key string, parse func(string) (T, error)) (values 
 			values = append(values, value)
 		}
 	}
+	s.record(key, values)
 	return values
 }
 

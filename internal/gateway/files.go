@@ -43,7 +43,7 @@ func readFiles(c *config.Config) (*files, error) {
 	f.keys = oa.Keys{Current: f.readKey("oa.key", c.OA.Key), Next: f.readKey("oa.next_key", c.OA.NextKey)}
 	f.tls = f.readTLS(c.RPKI.TLS)
 	for _, cache := range c.RPKI.Caches {
-		source := feed.Cache{Address: cache.Address}
+		source := feed.Cache{Address: cache.Address, LocalAddresses: c.RPKI.LocalAddresses}
 		if cache.TLS {
 			source.TLS = f.tls
 		}

@@ -2,6 +2,7 @@ package feed
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -36,6 +37,16 @@ type exportData struct {
 	date        time.Time
 	expires     time.Time // zero for never
 	staleAt     time.Time // when its first entry expires, if it says so
+	faults      rpki.Faults
+	file        fileStats // as it was read
+}
+
+// usable returns the table, unless it is too old.
+func (d exportData) usable() *rpki.Table {
+	if passed(d.expires, time.Now()) {
+		return nil
+	}
+	return d.table
 }
 
 func newExportSource(path string, maxAge time.Duration, log *slog.Logger, changed wake.Signal) *exportSource {
@@ -43,46 +54,67 @@ func newExportSource(path string, maxAge time.Duration, log *slog.Logger, change
 }
 
 func (s *exportSource) run(ctx context.Context) {
-	s.reread.Raise()
-	watch(ctx, []string{s.path}, nil, s.reread, s.load)
+	s.mu.Lock()
+	read := s.data.file
+	s.mu.Unlock()
+	if read == nil {
+		s.reread.Raise()
+	}
+	watch(ctx, []string{s.path}, read, s.reread, s.load)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stopTimers()
 }
 
-func (s *exportSource) load() {
+var errBeingWritten = errors.New("is being written")
+
+// read changes nothing.
+func (s *exportSource) read() (*exportData, error) {
 	before := statFiles(s.path)
 	x, err := export.Load(s.path)
-	if !before.equal(statFiles(s.path)) {
-		return // It is being written. A CSV file that is cut between lines would look complete.
+	if !before.equal(statFiles(s.path)) { // A CSV file that is cut between lines would look complete.
+		return nil, fmt.Errorf("%s %w", s.path, errBeingWritten)
 	}
 	table := rpki.NewTable(x.Data)
 	if x.Unterminated && table.Counts().VRPs() < s.current().Counts().VRPs() {
 		err = fmt.Errorf("%s has shrunk and its last line has no end, so it may be cut short; if it is whole, add a line break", s.path)
 	}
 	if err != nil {
+		return nil, err
+	}
+	data := &exportData{table: table, hasASPAList: x.HasASPAList, date: x.Date(time.Now()), staleAt: x.Expires, faults: x.Faults, file: before}
+	if s.maxAge > 0 {
+		data.expires = data.date.Add(s.maxAge)
+	}
+	return data, nil
+}
+
+func (s *exportSource) load() {
+	switch data, err := s.read(); {
+	case errors.Is(err, errBeingWritten):
+	case err != nil:
 		s.mu.Lock()
 		failure := s.health.fail(reasonFor(err, reasonBadExport), err)
 		s.mu.Unlock()
 		s.log.Error("RPKI export not loaded", "reason", failure.Reason, "error", failure.Message)
-		return
+	default:
+		s.take(*data)
 	}
-	data := exportData{table: table, hasASPAList: x.HasASPAList, date: x.Date(time.Now()), staleAt: x.Expires}
-	if s.maxAge > 0 {
-		data.expires = data.date.Add(s.maxAge)
-	}
-	if !s.accept(data, x.Faults) {
+}
+
+func (s *exportSource) take(data exportData) {
+	if !s.accept(data) {
 		s.expire(data.date)
 		return
 	}
-	n := table.Counts()
+	n := data.table.Counts()
 	s.log.Info("RPKI export loaded", "built", data.date, "vrps", n.VRPs(), "router_keys", n.RouterKeys, "aspas", n.ASPAs)
-	x.Faults.Log(s.log)
+	data.faults.Log(s.log)
 	s.changed.Raise()
 }
 
 // accept replaces the data, and reports whether it is young enough to be used.
-func (s *exportSource) accept(data exportData, faults rpki.Faults) bool {
+func (s *exportSource) accept(data exportData) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.stopTimers()
@@ -93,7 +125,7 @@ func (s *exportSource) accept(data exportData, faults rpki.Faults) bool {
 	}
 	s.expired = false
 	s.health.succeed()
-	for fault, tally := range faults {
+	for fault, tally := range data.faults {
 		s.health.count(string(fault), tally.Records)
 	}
 	s.at(data.expires, func() { s.expire(data.date) })

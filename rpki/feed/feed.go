@@ -5,10 +5,9 @@ package feed
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
-	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,19 +16,6 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/rtr"
 )
-
-// Cache is an RTR cache.
-type Cache struct {
-	Address string      // host:port
-	TLS     *tls.Config // nil for plain TCP; ServerName defaults to the host
-}
-
-func (c Cache) name() string {
-	if c.TLS != nil {
-		return "tls://" + c.Address
-	}
-	return c.Address
-}
 
 // Config names the sources. Every field is optional.
 type Config struct {
@@ -40,7 +26,7 @@ type Config struct {
 	SnapshotPath string        // where the caches' data is kept for the next start
 	Log          *slog.Logger
 	// OnChange gets each new table, and nil once all data has expired. It is never called before
-	// there is data, and only by the goroutine in Run. Changes that come meanwhile are joined.
+	// there is data, and never twice at once. Changes that come meanwhile are joined.
 	OnChange func(*rpki.Table)
 	// BeforeSnapshot is called before each write of the snapshot, whose data OnChange has seen by then.
 	// What was learnt from a change must be stored now: the next start will not see that change again.
@@ -53,54 +39,37 @@ type Config struct {
 type Feed struct {
 	log      *slog.Logger
 	onChange func(*rpki.Table)
-	caches   []cache
-	file     *exportSource // nil if there is none
-	slurm    *slurmSource
+	dial     func(ctx context.Context, network, address string) (net.Conn, error)
 	snapshot *snapshotter // nil if there is none
 
+	// merging guards the merger. It is held to replace the sources, and across OnChange.
+	merging sync.Mutex
+	merger  merger
+	sources atomic.Pointer[sources]
+
 	changed wake.Signal
-	// unsaved is set by a change of a cache, until Run has it for the snapshot.
+	// unsaved is set by a change of a cache, until a merge has it for the snapshot.
 	unsaved atomic.Bool
 	table   atomic.Pointer[rpki.Table]
 	peak    peak
 }
 
-type cache struct {
-	name string
-	*rtr.Client
-}
-
 // New reads the SLURM files, which must be good, and the snapshot, which need not be.
 // The export may be missing until its validator has run, so that is left to Run.
 func New(config Config) (*Feed, error) {
-	f := &Feed{log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)), onChange: config.OnChange, changed: wake.NewSignal()}
-	var err error
-	if f.slurm, err = newSLURMSource(config.SLURM, f.log, f.changed); err != nil {
+	f := &Feed{log: cmp.Or(config.Log, slog.New(slog.DiscardHandler)), onChange: config.OnChange, dial: config.dial, changed: wake.NewSignal()}
+	var restored map[string]rtr.Data
+	if config.SnapshotPath != "" {
+		f.snapshot = &snapshotter{path: config.SnapshotPath, log: f.log, before: config.BeforeSnapshot, due: wake.NewSignal()}
+		if len(config.Caches) > 0 {
+			restored = f.snapshot.load()
+		}
+	}
+	first, err := f.newSources(config, new(sources), restored)
+	if err != nil {
 		return nil, err
 	}
-	if config.File != "" {
-		f.file = newExportSource(config.File, config.FileMaxAge, f.log, f.changed)
-	}
-	var restored map[string]rtr.Data
-	if config.SnapshotPath != "" && len(config.Caches) > 0 {
-		f.snapshot = &snapshotter{path: config.SnapshotPath, log: f.log, before: config.BeforeSnapshot, due: wake.NewSignal()}
-		restored = f.snapshot.load()
-	}
-	seen := map[string]bool{}
-	for _, c := range config.Caches {
-		if seen[c.name()] {
-			return nil, fmt.Errorf("cache %s is listed twice", c.name())
-		}
-		seen[c.name()] = true
-		client, err := rtr.New(rtr.Config{
-			Address: c.Address, TLS: c.TLS, Dial: config.dial, Restored: restored[c.name()],
-			OnChange: f.cacheChanged, Log: f.log.With("cache", c.name()),
-		})
-		if err != nil {
-			return nil, err
-		}
-		f.caches = append(f.caches, cache{c.name(), client})
-	}
+	f.sources.Store(&first)
 	return f, nil
 }
 
@@ -114,32 +83,27 @@ func (f *Feed) cacheChanged() {
 func (f *Feed) Run(ctx context.Context) error {
 	var workers sync.WaitGroup
 	defer workers.Wait()
-	for _, c := range f.caches {
-		workers.Go(func() { c.Run(ctx) })
-	}
-	if f.file != nil {
-		workers.Go(func() { f.file.run(ctx) })
-	}
-	if len(f.slurm.paths) > 0 {
-		workers.Go(func() { f.slurm.run(ctx) })
-	}
 	if f.snapshot != nil {
 		saving, stop := context.WithCancel(context.WithoutCancel(ctx)) // it outlasts the last offer
 		defer stop()
 		workers.Go(func() { f.snapshot.run(saving) })
 	}
-	var m merger
+	running := map[worker]context.CancelFunc{}
 	for {
-		unsaved := f.unsaved.Swap(false)
-		tables, sections := f.sources()
-		next, err := m.update(tables, f.slurm.current())
-		if err != nil {
-			f.log.Error("RPKI data could not be merged", "error", err)
-		} else {
-			f.publish(next)
+		f.merge()
+		wanted := f.sources.Load().workers()
+		for w, stop := range running {
+			if !slices.Contains(wanted, w) {
+				stop()
+				delete(running, w)
+			}
 		}
-		if unsaved && f.snapshot != nil {
-			f.snapshot.offer(sections)
+		for _, w := range wanted {
+			if running[w] == nil {
+				ctx, stop := context.WithCancel(ctx)
+				running[w] = stop
+				workers.Go(func() { w.run(ctx) })
+			}
 		}
 		select {
 		case <-f.changed:
@@ -149,25 +113,31 @@ func (f *Feed) Run(ctx context.Context) error {
 	}
 }
 
-var noRecords = rpki.NewTable(rpki.Data{})
-
-// sources returns each source's table, or nil for one that has no data, always in the same order.
-// The snapshot is of the same moment.
-func (f *Feed) sources() (tables []*rpki.Table, sections snapshot) {
-	sections = snapshot{}
-	for _, c := range f.caches {
-		data := c.State().Data
-		if tables = append(tables, data.Table); data.Table != nil {
-			sections[c.name] = data
+// merge publishes what the sources have now.
+func (f *Feed) merge() {
+	f.merging.Lock()
+	defer f.merging.Unlock()
+	unsaved := f.unsaved.Swap(false)
+	s := f.sources.Load()
+	// Each source is read once, so that the choice of sources, the table and the snapshot are of one moment.
+	tables, sections := s.read()
+	tableOf := func(x source) *rpki.Table { return tables[x] }
+	if settled := s.settled(tableOf); settled != s {
+		if len(s.retiring) > 0 {
+			f.log.Info("RPKI sources retired", "sources", namesOf(s.retiring))
 		}
+		s = settled
+		f.sources.Store(s)
+		f.changed.Raise()
 	}
-	if f.file != nil {
-		tables = append(tables, f.file.current())
+	if next, err := f.merger.update(s.tables(tableOf), s.slurm.current()); err != nil {
+		f.log.Error("RPKI data could not be merged", "error", err)
+	} else {
+		f.publish(next)
 	}
-	if len(tables) == 0 && len(f.slurm.paths) > 0 {
-		tables = append(tables, noRecords)
+	if unsaved && f.snapshot != nil {
+		f.snapshot.offer(sections)
 	}
-	return tables, sections
 }
 
 func (f *Feed) publish(next *rpki.Table) {
@@ -200,16 +170,9 @@ func (f *Feed) logUnusableKeys(last, next *rpki.Table) {
 	}
 }
 
-// Reload reads the SLURM files again. If one is bad it says why, and none takes effect.
-// It also has the export read again, which it does not wait for.
-func (f *Feed) Reload() error {
-	f.RereadExport()
-	return f.slurm.load()
-}
-
 // RereadExport has the export read, and its age judged, again. Call it when the clock has been set.
 func (f *Feed) RereadExport() {
-	if f.file != nil {
-		f.file.reread.Raise()
+	if file := f.sources.Load().file; file != nil {
+		file.reread.Raise()
 	}
 }

@@ -111,8 +111,8 @@ func TestSLURMFilesTakeEffectTogether(t *testing.T) {
 
 		r.write(one, empty)
 		r.write(other, empty[:5])
-		if err := r.Reload(); err == nil || !strings.Contains(err.Error(), other) {
-			t.Errorf("Reload gives %v", err)
+		if _, err := r.Prepare(Config{SLURM: []string{one, other}}); err == nil || !strings.Contains(err.Error(), other) {
+			t.Errorf("Prepare gives %v", err)
 		}
 		r.pass(settle)
 		r.expect()
@@ -125,9 +125,7 @@ func TestSLURMFilesTakeEffectTogether(t *testing.T) {
 		r.expect(vrps(vrpA, vrpB))
 
 		r.write(one, slurmOf(vrpB, vrpA))
-		if err := r.Reload(); err != nil {
-			t.Fatal(err)
-		}
+		r.reload(Config{SLURM: []string{one, other}}, first)
 		r.expect(vrps(vrpA))
 		r.pass(settle)
 		r.expect()

@@ -31,8 +31,9 @@ func (m *merger) update(sources []*rpki.Table, slurm *export.SLURM) (*rpki.Table
 		last.sources[first] = sources[first]
 	}
 	var toCheck []records
-	for i := range sources {
-		toCheck = append(toCheck, differing(last.sources[i], sources[i]))
+	// After a reload, another source may stand in a place. That costs only time: what has changed still differs in some place.
+	for i := range max(len(last.sources), len(sources)) {
+		toCheck = append(toCheck, differing(tableAt(last.sources, i), tableAt(sources, i)))
 	}
 	if slurm != last.slurm {
 		for _, t := range append([]*rpki.Table{last.slurm.Assertions(), slurm.Assertions()}, sources...) {
@@ -47,6 +48,13 @@ func (m *merger) update(sources []*rpki.Table, slurm *export.SLURM) (*rpki.Table
 	}
 	*m = next
 	return m.merged, nil
+}
+
+func tableAt(tables []*rpki.Table, i int) *rpki.Table {
+	if i < len(tables) {
+		return tables[i]
+	}
+	return nil
 }
 
 // records names parts of a table, each at most once.

@@ -3,6 +3,8 @@ package feed
 import (
 	"context"
 	"log/slog"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 
@@ -17,10 +19,9 @@ type slurmSource struct {
 	log     *slog.Logger
 	changed wake.Signal
 
-	loading sync.Mutex // held across a load, so that an older read cannot win; taken before mu
-	mu      sync.Mutex
-	slurm   *export.SLURM // nil if there are no files
-	health  health
+	mu     sync.Mutex
+	slurm  *export.SLURM // nil if there are no files
+	health health
 }
 
 func newSLURMSource(paths []string, log *slog.Logger, changed wake.Signal) (*slurmSource, error) {
@@ -34,23 +35,27 @@ func newSLURMSource(paths []string, log *slog.Logger, changed wake.Signal) (*slu
 	return s, err
 }
 
-func (s *slurmSource) run(ctx context.Context) {
-	watch(ctx, s.paths, s.first, nil, func() { _ = s.load() }) // load logs and counts its failure.
+// succeed takes over the counts of old, if that had the same files.
+func (s *slurmSource) succeed(old *slurmSource) {
+	if !slices.Equal(s.paths, old.paths) {
+		return
+	}
+	old.mu.Lock()
+	defer old.mu.Unlock()
+	s.health.last = old.health.last
+	s.health.errors = maps.Clone(old.health.errors)
 }
 
-func (s *slurmSource) load() error {
-	if len(s.paths) == 0 {
-		return nil
-	}
-	s.loading.Lock()
-	defer s.loading.Unlock()
+func (s *slurmSource) run(ctx context.Context) { watch(ctx, s.paths, s.first, nil, s.load) }
+
+func (s *slurmSource) load() {
 	slurm, err := export.ReadSLURM(s.paths...)
 	if err != nil {
 		s.mu.Lock()
 		failure := s.health.fail(reasonFor(err, reasonBadSLURM), err)
 		s.mu.Unlock()
 		s.log.Error("SLURM files not loaded; the last good ones stay", "reason", failure.Reason, "error", failure.Message)
-		return err
+		return
 	}
 	s.mu.Lock()
 	s.slurm = slurm
@@ -58,7 +63,6 @@ func (s *slurmSource) load() error {
 	s.mu.Unlock()
 	s.log.Info("SLURM files loaded", "files", s.paths)
 	s.changed.Raise()
-	return nil
 }
 
 func (s *slurmSource) current() *export.SLURM {

@@ -18,6 +18,8 @@ type Status struct {
 	// PeakVRPs is the most that the merged table has had within a day.
 	PeakVRPs int      `json:"peak_vrps"`
 	Sources  []Source `json:"sources"`
+	// Retiring are the sources that a reload has removed or changed. They stay in use until the others have data.
+	Retiring []Source `json:"retiring,omitempty"`
 	Snapshot Snapshot `json:"snapshot"`
 }
 
@@ -28,7 +30,7 @@ func (s Status) VRPsHalved() bool {
 
 // CarriesASPAs reports whether any source does.
 func (s Status) CarriesASPAs() bool {
-	return slices.ContainsFunc(s.Sources, func(source Source) bool { return source.CarriesASPAs })
+	return slices.ContainsFunc(slices.Concat(s.Sources, s.Retiring), func(source Source) bool { return source.CarriesASPAs })
 }
 
 // carriesASPAs does not rely on the protocol or format alone: validators that are told to leave ASPAs out
@@ -114,24 +116,28 @@ func (f *Feed) Status() Status {
 	if f.snapshot != nil {
 		status.Snapshot = f.snapshot.status()
 	}
-	for _, c := range f.caches {
-		source := c.status()
+	s := f.sources.Load()
+	for _, c := range s.caches {
+		source := c.status(now)
 		status.Sources = append(status.Sources, source)
 		status.Snapshot.InUse = status.Snapshot.InUse || source.FromSnapshot
 	}
-	if f.file != nil {
-		status.Sources = append(status.Sources, f.file.status(now))
+	if s.file != nil {
+		status.Sources = append(status.Sources, s.file.status(now))
 	}
-	if len(f.slurm.paths) > 0 {
-		status.Sources = append(status.Sources, f.slurm.status())
+	if len(s.slurm.paths) > 0 {
+		status.Sources = append(status.Sources, s.slurm.status())
+	}
+	for _, source := range s.retiring {
+		status.Retiring = append(status.Retiring, source.status(now))
 	}
 	return status
 }
 
-func (c cache) status() Source {
+func (c *cache) status(time.Time) Source {
 	state := c.State()
 	source := Source{
-		Name: c.name, Kind: KindRTR, Up: state.Up, HasData: state.Table != nil, FromSnapshot: state.Restored,
+		Name: c.name(), Kind: KindRTR, Up: state.Up, HasData: state.Table != nil, FromSnapshot: state.Restored,
 		LastSync: state.Synced, Expires: state.Expires, Counts: state.Table.Counts(), Errors: map[string]uint64{},
 		CarriesASPAs: carriesASPAs(state.Table, state.Version >= 2),
 	}

@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"net/netip"
 	"strconv"
 	"sync"
 	"time"
@@ -25,7 +26,9 @@ import (
 type Config struct {
 	Address string      // host:port
 	TLS     *tls.Config // nil for plain TCP; ServerName defaults to the host
-	// Dial replaces net.Dialer, to choose a source address or a VRF.
+	// LocalAddresses are the sources of our connections, one for each family. Without one, the kernel chooses.
+	LocalAddresses []netip.Addr
+	// Dial, if set, replaces net.Dialer and LocalAddresses.
 	Dial func(ctx context.Context, network, address string) (net.Conn, error)
 	// Restored is data from an earlier run. It serves until it expires or the cache answers.
 	Restored Data
@@ -60,7 +63,7 @@ func New(config Config) (*Client, error) {
 		config.TLS.ServerName = host
 	}
 	if config.Dial == nil {
-		config.Dial = new(net.Dialer).DialContext
+		config.Dial = dialerFrom(config.LocalAddresses).DialContext
 	}
 	if config.OnChange == nil {
 		config.OnChange = func() {}
