@@ -82,9 +82,10 @@ func store[K, V comparable](into, changes map[K]V) {
 // receiver is a Verifier with a clock and a disk.
 type receiver struct {
 	*Verifier
-	t    testing.TB
-	now  time.Time
-	disk disk
+	t      testing.TB
+	now    time.Time
+	disk   disk
+	config VerifierConfig
 }
 
 func newReceiver(t testing.TB, grace GracePolicy, table *rpki.Table) *receiver {
@@ -96,6 +97,7 @@ func newReceiver(t testing.TB, grace GracePolicy, table *rpki.Table) *receiver {
 func (r *receiver) boot(config VerifierConfig, table *rpki.Table) {
 	var stored Records
 	config.Journal, stored = r.disk.open()
+	r.config = config
 	r.Verifier = NewVerifier(config, stored)
 	r.Update(table, r.now)
 }

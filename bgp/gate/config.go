@@ -62,5 +62,8 @@ func (i Inside) viaAddrPort() netip.AddrPort { return netip.AddrPortFrom(i.Via, 
 func (c Neighbor) keepsSession(old *Neighbor) bool {
 	c.ConnectRetry = old.ConnectRetry
 	c.PrefixLimit = old.PrefixLimit
+	if c.Policy.AttestationCode != old.Policy.AttestationCode { // the routes in its tables were parsed by the old one
+		return false
+	}
 	return c.SessionConfig == old.SessionConfig && !c.Policy.Compare(old.Policy).Reset
 }

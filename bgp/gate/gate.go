@@ -3,10 +3,10 @@ package gate
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,8 +29,7 @@ type Config struct {
 
 // Gate is the set of gated sessions.
 type Gate struct {
-	log       *slog.Logger
-	listeners []*listener
+	log *slog.Logger
 	// changed tells Run of new listeners, and of the close.
 	changed wake.Signal
 	monitor *bmp.Monitor
@@ -43,6 +42,7 @@ type Gate struct {
 
 	// mu is held only to read or replace these. A list or map is never changed in place.
 	mu        sync.RWMutex
+	listeners []*listener
 	neighbors []*neighbor
 	byAddress map[netip.Addr]*neighbor
 	closed    bool
@@ -51,21 +51,13 @@ type Gate struct {
 // New opens the gate's listeners. Run or Close must follow.
 func New(ctx context.Context, config Config) (*Gate, error) {
 	g := &Gate{log: config.Log, monitor: config.Monitor, changed: wake.NewSignal()}
-	reload, err := g.Prepare(ctx, config.Neighbors)
+	reload, err := g.Prepare(ctx, config.Listen, config.Neighbors)
 	if err != nil {
 		return nil, err
 	}
 	reload.Apply()
 	for _, n := range g.neighbors {
 		n.resuming.Store(config.Restarting && !n.config().Inside.RestartsWithGate)
-	}
-	for _, addr := range config.Listen {
-		l, err := listen(ctx, addr, outsideKeys(g.neighbors))
-		if err != nil {
-			g.Close()
-			return nil, fmt.Errorf("bgp.listen: %w", err)
-		}
-		g.listeners = append(g.listeners, l)
 	}
 	return g, nil
 }
@@ -77,6 +69,13 @@ func (g *Gate) all() []*neighbor {
 	return g.neighbors
 }
 
+// outside returns the listeners that neighbours dial.
+func (g *Gate) outside() []*listener {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return g.listeners
+}
+
 // neighbor returns nil for an address that is no neighbour's.
 func (g *Gate) neighbor(address netip.Addr) *neighbor {
 	g.mu.RLock()
@@ -86,7 +85,7 @@ func (g *Gate) neighbor(address netip.Addr) *neighbor {
 
 // Listening returns the addresses on which neighbours are accepted.
 func (g *Gate) Listening() (addrs []netip.AddrPort) {
-	for _, l := range g.listeners {
+	for _, l := range g.outside() {
 		addrs = append(addrs, addrPortOf(l.Addr()))
 	}
 	return addrs
@@ -100,7 +99,7 @@ func (g *Gate) Close() {
 	g.mu.Lock()
 	g.closed = true
 	g.mu.Unlock()
-	for _, l := range g.listeners {
+	for _, l := range g.outside() {
 		l.Close()
 	}
 	for l := range viaListeners(g.all()) {
@@ -115,10 +114,8 @@ func (g *Gate) Run(ctx context.Context) {
 	defer context.AfterFunc(ctx, g.Close)()
 	var wg sync.WaitGroup
 	defer wg.Wait()
-	for _, l := range g.listeners {
-		wg.Go(func() { g.accept(ctx, l, &wg, g.fromNeighbor) })
-	}
 	var served map[*listener]*neighbor
+	var servedOutside []*listener
 	for !g.isClosed() {
 		current := viaListeners(g.all())
 		for l := range current {
@@ -126,6 +123,13 @@ func (g *Gate) Run(ctx context.Context) {
 				wg.Go(func() { g.accept(ctx, l, &wg, g.fromRouter(l)) })
 			}
 		}
+		outside := g.outside()
+		for _, l := range outside {
+			if !slices.Contains(servedOutside, l) {
+				wg.Go(func() { g.accept(ctx, l, &wg, g.fromNeighbor) })
+			}
+		}
+		servedOutside = outside
 		served = current
 		<-g.changed
 	}

@@ -9,6 +9,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/isthmus-gw/isthmus/internal/rebind"
 )
 
 // md5Keys has each peer's TCP MD5 key, which may be empty.
@@ -17,16 +19,18 @@ type md5Keys map[netip.Addr]string
 // listener is a listening socket, and the keys that the kernel holds for it.
 type listener struct {
 	net.Listener
-	socket syscall.RawConn
-	is4    bool
-	keys   md5Keys
+	// configured is the address that was asked for, whose port may be 0.
+	configured netip.AddrPort
+	socket     syscall.RawConn
+	keys       md5Keys
 }
 
 // listen opens a listener that knows each peer's key before the first SYN can arrive.
-func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys) (_ *listener, err error) {
-	l := &listener{is4: addr.Addr().Is4(), keys: md5Keys{}}
+func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys, departing ...net.Listener) (_ *listener, err error) {
+	l := &listener{configured: addr, keys: md5Keys{}}
 	config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, c syscall.RawConn) error {
 		l.socket = c
+		clear(l.keys) // of an earlier socket, whose address was in use
 		if err := l.addKeys(keys); err != nil {
 			return err
 		}
@@ -39,7 +43,7 @@ func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys) (_ *listener
 		})
 	}}
 	config.SetMultipathTCP(false) // it has no TCP MD5
-	if l.Listener, err = config.Listen(ctx, network(addr.Addr()), addr.String()); err != nil {
+	if l.Listener, err = rebind.Listen(ctx, config, network(addr.Addr()), addr.String(), departing...); err != nil {
 		return nil, err
 	}
 	tcp, _ := l.Listener.(*net.TCPListener)
@@ -49,10 +53,14 @@ func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys) (_ *listener
 	return l, nil
 }
 
+func (l *listener) isAt(addr netip.AddrPort) bool {
+	return addr == l.configured || addr == addrPortOf(l.Addr())
+}
+
 // addKeys takes no key away, so that nobody gets in without one before the gate has forgotten its peer.
 func (l *listener) addKeys(keys md5Keys) error {
 	for peer, key := range keys {
-		if key == "" || key == l.keys[peer] || peer.Is4() != l.is4 {
+		if key == "" || key == l.keys[peer] || peer.Is4() != l.configured.Addr().Is4() {
 			continue
 		}
 		if err := control(l.socket, func(fd int) error { return setKey(fd, peer, key) }); err != nil {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"net"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
@@ -12,7 +14,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 )
 
-// Reload is a new list of neighbours, for which all that can fail has been done. Apply or Abort must follow, before the
+// Reload is a new list of neighbours and of addresses to listen on, for which all that can fail has been done. Apply or Abort must follow, before the
 // next Prepare.
 type Reload struct {
 	gate    *Gate
@@ -20,28 +22,22 @@ type Reload struct {
 	// neighbors has one for each of configs. It is the gate's present one if that can keep its session.
 	neighbors []*neighbor
 	byAddress map[netip.Addr]*neighbor
-}
-
-// Effects says what a Reload did to whom.
-type Effects struct {
-	Added, Removed []netip.Addr
-	// Reset neighbours lost their session, if they had one. Updated ones keep it.
-	Reset, Updated []netip.Addr
-	// Resend are those of the Updated for which the router must be asked for its routes again.
-	Resend []netip.Addr
+	// listeners take the neighbours' dials.
+	listeners []*listener
 }
 
 // Prepare opens the listeners and sets the keys that the neighbours need. No session notices.
-func (g *Gate) Prepare(ctx context.Context, neighbors []Neighbor) (*Reload, error) {
+func (g *Gate) Prepare(ctx context.Context, listen []netip.AddrPort, neighbors []Neighbor) (*Reload, error) {
 	r := &Reload{gate: g, configs: neighbors, byAddress: map[netip.Addr]*neighbor{}}
-	if err := r.prepare(ctx); err != nil {
+	if err := r.prepare(ctx, listen); err != nil {
 		r.Abort()
 		return nil, err
 	}
 	return r, nil
 }
 
-func (r *Reload) prepare(ctx context.Context) error {
+func (r *Reload) prepare(ctx context.Context, listenOn []netip.AddrPort) error {
+	departing := r.departing(listenOn)
 	open := map[netip.AddrPort]*listener{}
 	for l, n := range viaListeners(r.gate.all()) {
 		open[n.config().Inside.viaAddrPort()] = l
@@ -56,25 +52,50 @@ func (r *Reload) prepare(ctx context.Context) error {
 		if n.via != nil || config.Passive {
 			continue
 		}
-		if err := n.openVia(ctx, open[config.Inside.viaAddrPort()]); err != nil {
+		if err := n.openVia(ctx, open[config.Inside.viaAddrPort()], departing); err != nil {
 			return fmt.Errorf("inside leg of neighbour %s: %w", n.address, err)
 		}
 	}
-	for _, l := range r.gate.listeners {
-		if err := l.addKeys(outsideKeys(r.neighbors)); err != nil {
-			return err
+	present := r.gate.outside()
+	for _, addr := range listenOn {
+		var l *listener
+		var err error
+		if i := slices.IndexFunc(present, func(l *listener) bool { return l.isAt(addr) }); i >= 0 {
+			l = present[i]
+			err = l.addKeys(outsideKeys(r.neighbors))
+		} else {
+			l, err = listen(ctx, addr, outsideKeys(r.neighbors), departing...)
 		}
+		if err != nil {
+			return fmt.Errorf("bgp.listen: %w", err)
+		}
+		r.listeners = append(r.listeners, l)
 	}
 	return nil
 }
 
+// departing returns the listeners that Apply will close. A new one may overlap them.
+func (r *Reload) departing(listenOn []netip.AddrPort) (all []net.Listener) {
+	for _, l := range r.gate.outside() {
+		if !slices.ContainsFunc(listenOn, l.isAt) {
+			all = append(all, l.Listener)
+		}
+	}
+	for l := range viaListeners(r.gate.all()) {
+		if !slices.ContainsFunc(r.configs, func(c Neighbor) bool { return !c.Passive && l.isAt(c.Inside.viaAddrPort()) }) {
+			all = append(all, l.Listener)
+		}
+	}
+	return all
+}
+
 // openVia takes over the listener that is already at the neighbour's Via address, or else opens one.
-func (n *neighbor) openVia(ctx context.Context, present *listener) (err error) {
+func (n *neighbor) openVia(ctx context.Context, present *listener, departing []net.Listener) (err error) {
 	if present != nil {
 		n.via = present
 		return present.addKeys(n.insideKey())
 	}
-	n.via, err = listen(ctx, n.config().Inside.viaAddrPort(), n.insideKey())
+	n.via, err = listen(ctx, n.config().Inside.viaAddrPort(), n.insideKey(), departing...)
 	return err
 }
 
@@ -82,7 +103,7 @@ func (n *neighbor) openVia(ctx context.Context, present *listener) (err error) {
 func (r *Reload) ViaPort(neighbor netip.Addr) uint16 { return r.byAddress[neighbor].viaPort() }
 
 // Abort undoes Prepare.
-func (r *Reload) Abort() { r.gate.releaseListeners(r.neighbors) }
+func (r *Reload) Abort() { r.gate.releaseListeners(r.neighbors, r.listeners) }
 
 // Pause keeps the gate from evaluating any route until resume is called, so that all new policies, and new settings of
 // their Validator, take effect as one. Sessions are kept alive meanwhile. A Validator must not call it.
@@ -92,11 +113,13 @@ func (g *Gate) Pause() (resume func()) {
 }
 
 // Apply puts the new neighbours in force. Once the gate runs, call it during a Pause. It does not wait for routes to follow.
-func (r *Reload) Apply() (e Effects) {
+func (r *Reload) Apply() {
 	g := r.gate
 	g.mu.Lock()
 	before := g.neighbors
 	beforeByAddress := g.byAddress
+	beforeListeners := g.listeners
+	g.listeners = r.listeners
 	g.neighbors = r.neighbors
 	g.byAddress = r.byAddress
 	g.mu.Unlock()
@@ -104,31 +127,27 @@ func (r *Reload) Apply() (e Effects) {
 	for _, old := range before {
 		if r.byAddress[old.address] == nil {
 			old.deconfigure(wire.Deconfigured())
-			e.Removed = append(e.Removed, old.address)
 		}
 	}
 	reevaluate := map[*flow]rib.Scope{}
 	for i, n := range r.neighbors {
 		switch old := beforeByAddress[n.address]; {
 		case old == nil:
-			e.Added = append(e.Added, n.address)
 		case old != n:
 			old.deconfigure(wire.Reconfigured())
-			e.Reset = append(e.Reset, n.address)
 		default:
-			maps.Copy(reevaluate, n.reconfigure(r.configs[i], &e))
+			maps.Copy(reevaluate, n.reconfigure(r.configs[i]))
 		}
 	}
 	// Only now, or what one neighbour's new policy lets in could leave by another's old one.
 	for f, scope := range reevaluate {
 		f.scopes.add(scope)
 	}
-	g.releaseListeners(before)
+	g.releaseListeners(before, beforeListeners)
 	if g.isClosed() {
 		g.Close() // once more, for the new listeners
 	}
 	g.changed.Raise()
-	return e
 }
 
 // deconfigure ends the sessions of a neighbour that is no longer the gate's, and those that are about to begin.
@@ -143,18 +162,10 @@ func (n *neighbor) deconfigure(cease *wire.Notification) {
 }
 
 // reconfigure swaps in a config that keeps the session, and returns the routes of each flow that must be evaluated again.
-func (n *neighbor) reconfigure(c Neighbor, e *Effects) map[*flow]rib.Scope {
+func (n *neighbor) reconfigure(c Neighbor) map[*flow]rib.Scope {
 	old := n.current.Swap(&c)
 	difference := c.Policy.Compare(old.Policy)
-	kept, reset := n.resetOutdated(old.Policy)
-	if reset {
-		e.Reset = append(e.Reset, n.address)
-	} else if difference.Rules || c.SessionConfig != old.SessionConfig {
-		e.Updated = append(e.Updated, n.address)
-	}
-	if difference.Wider && c.Inside.Resends {
-		e.Resend = append(e.Resend, n.address)
-	}
+	kept := n.resetOutdated(old.Policy)
 	if c.PrefixLimit > old.PrefixLimit {
 		n.mu.Lock()
 		n.idleUntil = time.Time{}
@@ -177,24 +188,22 @@ func (n *neighbor) reconfigure(c Neighbor, e *Effects) map[*flow]rib.Scope {
 }
 
 // resetOutdated ends the sessions that cannot go on under the config in force, and returns the others.
-func (n *neighbor) resetOutdated(old *policy.Policy) (kept []*session, reset bool) {
+func (n *neighbor) resetOutdated(old *policy.Policy) (kept []*session) {
 	for _, s := range n.connected() {
-		why := s.outdated(old)
+		why := s.outdated(n.config(), old)
 		if why == "" {
 			kept = append(kept, s)
 			continue
 		}
 		s.muted.Store(true)
 		s.stop(outdatedError{wire.Reconfigured().Because(why)})
-		reset = true
 	}
-	return kept, reset
+	return kept
 }
 
-// outdated says why the session cannot go on under the config in force, or is empty. A role that only the gate announced
+// outdated says why the session cannot go on under c, or is empty. A role that only the gate announced
 // is no reason: a neighbour without one of its own has ignored it.
-func (s *session) outdated(old *policy.Policy) (why string) {
-	c := s.neighbor.config()
+func (s *session) outdated(c *Neighbor, old *policy.Policy) (why string) {
 	for _, f := range s.flows {
 		if !f.hasOpened() {
 			continue
@@ -210,8 +219,9 @@ func (s *session) outdated(old *policy.Policy) (why string) {
 	return ""
 }
 
-// releaseListeners closes the listeners, and removes the keys, that only the given neighbours have a use for.
-func (g *Gate) releaseListeners(former []*neighbor) {
+// releaseListeners closes those of the given listeners, and of the given neighbours', that are not in use, and removes
+// the keys that are not.
+func (g *Gate) releaseListeners(former []*neighbor, formerOutside []*listener) {
 	setKeys := func(l *listener, keys md5Keys) {
 		if err := l.setKeys(keys); err != nil && !g.isClosed() {
 			g.log.Error("cannot change a listener's keys", "error", err)
@@ -225,7 +235,12 @@ func (g *Gate) releaseListeners(former []*neighbor) {
 			l.Close()
 		}
 	}
-	for _, l := range g.listeners {
+	for _, l := range formerOutside {
+		if !slices.Contains(g.outside(), l) {
+			l.Close()
+		}
+	}
+	for _, l := range g.outside() {
 		setKeys(l, outsideKeys(g.all()))
 	}
 }

@@ -11,7 +11,7 @@ import (
 func (l *link) reconfigure(apply func(*plan)) {
 	l.Helper()
 	apply(&l.plan)
-	reload, err := l.gate.Prepare(l.Context(), []Neighbor{l.config(l.validator)})
+	reload, err := l.gate.Prepare(l.Context(), l.gate.Listening(), []Neighbor{l.config(l.validator)})
 	l.must(err)
 	reload.Apply()
 	synctest.Wait()

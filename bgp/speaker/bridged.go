@@ -2,7 +2,10 @@ package speaker
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/osrg/gobgp/v4/api"
@@ -23,19 +26,46 @@ type Bridged struct {
 	LocalPref uint32
 	// Tag, unless 0, is the verdict, as the import policy would give it.
 	Tag uint8
-	// Attestation, unless empty, is the value of the attribute with the type AttestationCode.
-	Attestation     string
-	AttestationCode uint8
+	// Attestation, unless empty, is the value of the attestation attribute.
+	Attestation string
+}
+
+// bridgedRoutes is what the speaker has been given by AddBridged.
+type bridgedRoutes struct {
+	// mu is held until GoBGP has the change.
+	mu              sync.Mutex
+	routes          map[netip.Prefix]Bridged
+	attestationCode uint8
+}
+
+// SetAttestationCode sets the type code of the attestations on routes from SCION, those that it has included.
+func (s *Speaker) SetAttestationCode(code uint8) error {
+	s.bridged.mu.Lock()
+	defer s.bridged.mu.Unlock()
+	if s.bridged.attestationCode == code {
+		return nil
+	}
+	s.bridged.attestationCode = code
+	return s.addBridged(slices.Collect(maps.Values(s.bridged.routes)))
 }
 
 // AddBridged adds or replaces routes from SCION.
 func (s *Speaker) AddBridged(routes []Bridged) error {
+	s.bridged.mu.Lock()
+	defer s.bridged.mu.Unlock()
+	return s.addBridged(routes)
+}
+
+func (s *Speaker) addBridged(routes []Bridged) error {
 	paths := make([]*apiutil.Path, len(routes))
 	for i, r := range routes {
 		var err error
 		if paths[i], err = s.bridgedPath(r); err != nil {
 			return fmt.Errorf("%s: %w", r.Prefix, err)
 		}
+	}
+	for _, r := range routes {
+		s.bridged.routes[r.Prefix] = r
 	}
 	return s.addPaths(paths)
 }
@@ -58,19 +88,35 @@ func (s *Speaker) bridgedPath(r Bridged) (*apiutil.Path, error) {
 		bgp.NewPathAttributeLargeCommunities(communities))
 	if r.Attestation != "" {
 		flags := bgp.BGP_ATTR_FLAG_OPTIONAL | bgp.BGP_ATTR_FLAG_TRANSITIVE | bgp.BGP_ATTR_FLAG_EXTENDED_LENGTH
-		path.Attrs = append(path.Attrs, bgp.NewPathAttributeUnknown(flags, bgp.BGPAttrType(r.AttestationCode), []byte(r.Attestation)))
+		path.Attrs = append(path.Attrs, bgp.NewPathAttributeUnknown(flags, bgp.BGPAttrType(s.bridged.attestationCode), []byte(r.Attestation)))
 	}
 	return path, nil
 }
 
 // RemoveBridged removes routes that AddBridged added.
 func (s *Speaker) RemoveBridged(prefixes []netip.Prefix) error {
+	s.bridged.mu.Lock()
+	defer s.bridged.mu.Unlock()
+	return s.removeBridged(prefixes)
+}
+
+// RemoveAllBridged removes all routes from SCION.
+func (s *Speaker) RemoveAllBridged() error {
+	s.bridged.mu.Lock()
+	defer s.bridged.mu.Unlock()
+	return s.removeBridged(slices.Collect(maps.Keys(s.bridged.routes)))
+}
+
+func (s *Speaker) removeBridged(prefixes []netip.Prefix) error {
 	paths, err := localPaths(prefixes)
 	if err != nil {
 		return err
 	}
 	for _, path := range paths {
 		path.RemoteID = bridgedPathID
+	}
+	for _, prefix := range prefixes {
+		delete(s.bridged.routes, prefix)
 	}
 	return s.deletePaths(paths)
 }

@@ -35,10 +35,11 @@ type SessionConfig struct {
 	Passive  bool
 	HoldTime time.Duration
 	// RestartTime, unless 0, turns graceful restart on.
-	RestartTime          time.Duration
-	RouteReflectorClient bool
-	AddPathReceive       bool
-	AddPathSend          bool
+	RestartTime time.Duration
+	// ClusterID is set for a route reflector client.
+	ClusterID      netip.Addr
+	AddPathReceive bool
+	AddPathSend    bool
 }
 
 // disabledPeer describes n to GoBGP, which dials it at port unless that is 0.
@@ -56,8 +57,8 @@ func (s *Speaker) disabledPeer(n peer, port uint16) *api.Peer {
 	if n.ASN != s.config.ASN {
 		p.EbgpMultihop = &api.EbgpMultihop{Enabled: true, MultihopTtl: insideTTL}
 	}
-	if n.RouteReflectorClient {
-		p.RouteReflector = &api.RouteReflector{RouteReflectorClient: true, RouteReflectorClusterId: s.config.ClusterID.String()}
+	if n.ClusterID.IsValid() {
+		p.RouteReflector = &api.RouteReflector{RouteReflectorClient: true, RouteReflectorClusterId: n.ClusterID.String()}
 	}
 	restart := n.RestartTime > 0
 	if restart {

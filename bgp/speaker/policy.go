@@ -13,20 +13,27 @@ import (
 // community in its place, for which GoBGP's own import policy has a statement.
 const importPolicy = "tags"
 
-// installPolicy has GoBGP know the preferences of graceful shutdown and grace, and the origin states.
+// installPolicy has GoBGP know the preference of graceful shutdown.
 func (s *Speaker) installPolicy(ctx context.Context) error {
-	err := s.addLocalPrefs(ctx, policy.LeastLocalPref, s.config.GraceLocalPref)
-	for state := policy.OriginValid; err == nil && s.config.TagROV && state <= policy.OriginInvalid; state++ {
-		add := &api.CommunityAction{Type: api.CommunityAction_TYPE_ADD, Communities: []string{state.String()}}
-		err = s.addStatement(ctx, policy.StateFunction, uint32(state-policy.OriginValid), &api.Actions{ExtCommunity: add})
-	}
-	if err != nil {
+	if err := s.addLocalPrefs(ctx, policy.LeastLocalPref); err != nil {
 		return err
 	}
 	return s.server.AddPolicyAssignment(ctx, &api.AddPolicyAssignmentRequest{Assignment: &api.PolicyAssignment{
 		Name: "global", Direction: api.PolicyDirection_POLICY_DIRECTION_IMPORT,
 		Policies: []*api.Policy{{Name: importPolicy}}, DefaultAction: api.RouteAction_ROUTE_ACTION_ACCEPT,
 	}})
+}
+
+// AddOriginStates must come before the import policy has TagROV. Like AddLocalPrefs, it is never taken back.
+func (s *Speaker) AddOriginStates(ctx context.Context) error {
+	return await(s.abandoned, func() (err error) {
+		for state := policy.OriginValid; err == nil && !s.originStates && state <= policy.OriginInvalid; state++ {
+			add := &api.CommunityAction{Type: api.CommunityAction_TYPE_ADD, Communities: []string{state.String()}}
+			err = s.addStatement(ctx, policy.StateFunction, uint32(state-policy.OriginValid), &api.Actions{ExtCommunity: add})
+		}
+		s.originStates = err == nil
+		return err
+	})
 }
 
 // AddLocalPrefs must come before the import policy gives any of these preferences. No route notices, and none is

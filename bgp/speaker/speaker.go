@@ -28,13 +28,9 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 // Config describes a speaker.
 type Config struct {
-	ASN                 uint32
-	RouterID, ClusterID netip.Addr
-	Neighbors           []Neighbor
-	// GraceLocalPref is the preference of the routes under grace.
-	GraceLocalPref uint32
-	// TagROV must be as in the policy.
-	TagROV bool
+	ASN       uint32
+	RouterID  netip.Addr
+	Neighbors []Neighbor
 	// Restarting tells graceful-restart neighbours that the routes they hold from us are still good.
 	Restarting bool
 	Log        *slog.Logger
@@ -52,6 +48,9 @@ type Speaker struct {
 	exports    exportPolicies
 	defined    map[string]exportPolicy
 	localPrefs map[uint32]bool
+	// originStates is set once GoBGP can give those too.
+	originStates bool
+	bridged      bridgedRoutes
 	// password keeps other local users from passing for a neighbour, or for GoBGP.
 	password   string
 	keyRefused atomic.Bool
@@ -68,6 +67,7 @@ func Start(ctx context.Context, config Config) (*Speaker, error) {
 		config: config, exports: exportPoliciesOf(config.Neighbors), defined: map[string]exportPolicy{}, localPrefs: map[uint32]bool{},
 		password: rand.Text(), abandoned: make(chan struct{}),
 	}
+	s.bridged.routes = map[netip.Prefix]Bridged{}
 	s.peers = s.aliases.assign(nil, config.Neighbors)
 	s.server = server.NewBgpServer(server.LoggerOption(slog.New(logHandler{config.Log.Handler(), &s.aliases, &s.keyRefused}), new(slog.LevelVar)))
 	go s.server.Serve()

@@ -139,11 +139,13 @@ func many[T any](s *section, key string, parse func(string) (T, error)) (values 
 // distinct is many without repeats.
 func distinct[T comparable](s *section, key string, parse func(string) (T, error)) []T {
 	seen := map[T]bool{}
-	return slices.DeleteFunc(many(s, key, parse), func(value T) bool {
+	values := slices.DeleteFunc(many(s, key, parse), func(value T) bool {
 		repeated := seen[value]
 		seen[value] = true
 		return repeated
 	})
+	s.record(key, values)
+	return values
 }
 
 func scalar[T any](s *section, key string, n *node, parse func(string) (T, error)) (value T, ok bool) {

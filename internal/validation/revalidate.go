@@ -38,12 +38,11 @@ type Revalidator struct {
 	keepHeld bool
 }
 
-// NewRevalidator acts at once on what is due. Run must follow.
+// NewRevalidator does nothing yet. Run must follow.
 func NewRevalidator(c Config, v *Validator, g *gate.Gate, s *speaker.Speaker) *Revalidator {
 	r := &Revalidator{validator: v, localAS: uint32(c.ASN), gate: g, speaker: s, log: c.Log, originated: map[netip.Prefix]bool{}}
 	r.verifiesPaths.Store(c.BGP.AnyRole())
 	r.keepHeld = c.BGP.ObservesEmbedded()
-	r.actOnDue()
 	return r
 }
 
@@ -115,16 +114,14 @@ func (r *Revalidator) actOnDue() (next time.Time) {
 	return next
 }
 
-// Reload takes up new settings for our own routes, and calls swapPolicies. No route is evaluated in between, or one could
-// get by on half of each config. It returns how many prefixes bgp.originate has gained and lost.
-func (r *Revalidator) Reload(c *config.BGP, keys oa.Keys, swapPolicies func()) (gained, lost int) {
+// Reload takes up new settings, and calls swapPolicies. No route is evaluated in between, or one could
+// get by on half of each config.
+func (r *Revalidator) Reload(whole *config.Config, keys oa.Keys, swapPolicies func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	originator := r.validator.Originator
+	c, originator := whole.BGP, r.validator.Originator
 	resume := r.gate.Pause()
-	originator.SetObserve(c.ObservesOwn())
-	originator.SetSigns(c.Space.Contains)
-	originator.SetKeys(keys)
+	rejudge := r.validator.reconfigure(whole, keys)
 	added, removed := originator.SetPrefixes(c.Originate, r.validator.now())
 	changes, _ := originator.Advance(r.validator.now())
 	r.verifiesPaths.Store(c.AnyRole())
@@ -138,7 +135,9 @@ func (r *Revalidator) Reload(c *config.BGP, keys oa.Keys, swapPolicies func()) (
 		}
 	}
 	r.followOwn(slices.Concat(added, changes), removed)
-	return len(added), len(removed)
+	if rejudge {
+		r.gate.Reevaluate(policy.In, rib.All())
+	}
 }
 
 // followOwn makes own routes follow their standings. The caller holds the mutex. A held prefix is taken out of the
@@ -199,7 +198,7 @@ func (r *Revalidator) reevaluateReceived(affected oa.Affected) {
 	if len(affected.AttestedBy) > 0 {
 		listed := among(affected.AttestedBy)
 		r.gate.Reevaluate(policy.In, rib.All().Where(func(a *policy.Attributes) bool {
-			return a.Find(r.validator.attestationCode) != nil && listed(rpki.ASN(a.Origin()))
+			return a.Find(r.validator.AttestationCode()) != nil && listed(rpki.ASN(a.Origin()))
 		}))
 	}
 	if len(affected.Customers) > 0 && r.verifiesPaths.Load() {

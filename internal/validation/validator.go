@@ -34,8 +34,9 @@ type Validator struct {
 	Originator *oa.Originator
 	Store      *Store
 
-	attestationCode wire.Code
-	now             func() time.Time
+	// typeCode is that of the attestation attribute.
+	typeCode atomic.Uint32
+	now      func() time.Time
 	// wake tells the Revalidator that something falls due sooner than it knew.
 	wake       wake.Signal
 	originated originated
@@ -48,7 +49,7 @@ type Validator struct {
 
 // New returns a Validator that has no RPKI data yet.
 func New(c Config) *Validator {
-	v := &Validator{Store: newStore(c.Save, c.Log), attestationCode: wire.Code(c.OA.TypeCode), now: c.Now, wake: wake.NewSignal()}
+	v := &Validator{Store: newStore(c.Save, c.Log), now: c.Now, wake: wake.NewSignal()}
 	v.Verifier = oa.NewVerifier(oa.VerifierConfig{
 		Validity: c.OA.Validity, Grace: c.OA.Grace, Journal: v.Store.journal, Wake: v.wake.Raise,
 	}, c.Stored)
@@ -58,10 +59,27 @@ func New(c Config) *Validator {
 		MinChange: c.OA.MinChange, RolloverWait: c.OA.RolloverWait, Journal: v.Store.journal, Wake: v.wake.Raise, Log: c.Log,
 	}, c.Stored, c.Now())
 	v.originated = originated{routes: map[netip.Prefix]int{}, changed: map[netip.Prefix]bool{}}
+	v.typeCode.Store(uint32(c.OA.TypeCode))
 	v.waiting.Store(true)
 	v.rewind()
 	return v
 }
+
+// reconfigure takes up all settings but bgp.originate, and reports whether received routes must be judged again.
+func (v *Validator) reconfigure(c *config.Config, keys oa.Keys) (rejudge bool) {
+	v.typeCode.Store(uint32(c.OA.TypeCode))
+	v.Originator.SetObserve(c.BGP.ObservesOwn())
+	v.Originator.SetSigns(c.BGP.Space.Contains)
+	v.Originator.SetKeys(keys)
+	v.Originator.SetRules(oa.OriginatorConfig{
+		Validity: c.OA.Validity, Strict: c.OA.Strict, WithdrawInvalid: c.OA.WithdrawInvalid,
+		MinChange: c.OA.MinChange, RolloverWait: c.OA.RolloverWait,
+	})
+	return v.Verifier.SetRules(c.OA.Validity, c.OA.Grace)
+}
+
+// AttestationCode returns the type code of the attestation attribute.
+func (v *Validator) AttestationCode() wire.Code { return wire.Code(v.typeCode.Load()) }
 
 // rewind restarts the periods that began at what is now the future.
 func (v *Validator) rewind() {
@@ -108,7 +126,7 @@ var (
 )
 
 func (v *Validator) oaRoute(route policy.Route) oa.Route {
-	attestation, attested := route.Attestation(v.attestationCode)
+	attestation, attested := route.Attestation(v.AttestationCode())
 	return oa.Route{Origination: oa.Origination{Prefix: route.Prefix, Origin: rpki.ASN(route.Origin())}, Attested: attested, Attestation: attestation}
 }
 

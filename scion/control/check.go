@@ -38,10 +38,16 @@ type site struct {
 
 // load refuses what is missing, but not what has expired: the service may share its process with BGP,
 // it can still answer from what it has stored, and it picks up new files as they come.
-func load(config Config) (s site, err error) {
-	if s.dir, err = loadTopology(config); err != nil {
-		return s, err
+func load(config Config) (site, error) {
+	dir, err := loadTopology(config)
+	if err != nil {
+		return site{}, err
 	}
+	return loadWith(config, dir)
+}
+
+func loadWith(config Config, dir *topology.Directory) (s site, err error) {
+	s.dir = dir
 	if _, err := s.dir.Instance(config.ID); err != nil {
 		return s, err
 	}

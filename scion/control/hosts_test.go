@@ -3,7 +3,6 @@ package control
 import (
 	"bytes"
 	"context"
-	"errors"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -41,14 +40,14 @@ func TestAHostNameKeepsItsAddressWhileTheDNSIsDown(t *testing.T) {
 	r.start(top, quick)
 	child := r.start(middle, named, db)
 	child.awaitPath(top)
-	next, warnings, err := child.Successor()
+	next, warnings, err := child.Successor(child.config)
 	if next != nil || err != nil {
 		t.Errorf("at a reload: %v, %v", next, err)
 	}
 	r.expect(warnings, "keeps the address "+host.String())
 
 	dns.Store(new(host.Next()))
-	if _, _, err := child.Successor(); !errors.Is(err, ErrNeedsRestart) {
+	if next, _, err := child.Successor(child.config); err != nil || next.next.address.Addr() != host.Next() {
 		t.Errorf("once our own address has changed: %v", err)
 	}
 }
