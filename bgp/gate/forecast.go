@@ -33,7 +33,7 @@ func (r *Reload) Forecast(v policy.Validator, originated []netip.Prefix) map[net
 		switch {
 		case t.tables[policy.In] == nil || t.tables[policy.Out] == nil:
 		case slices.Contains(effects.Ended, n.address):
-			changes[n.address] = [...]RouteChanges{{Withdrawn: accepted(t.tables[policy.In])}, {Withdrawn: accepted(t.tables[policy.Out])}}
+			changes[n.address] = [...]RouteChanges{{Withdrawn: acceptedRoutes(t.tables[policy.In])}, {Withdrawn: acceptedRoutes(t.tables[policy.Out])}}
 		default:
 			t.next = new(*r.configs[slices.Index(r.neighbors, n)].Policy)
 			t.next.Validator = v
@@ -62,7 +62,7 @@ func (r *Reload) Forecast(v policy.Validator, originated []netip.Prefix) map[net
 	return changes
 }
 
-func accepted(t *rib.Table) (routes int) {
+func acceptedRoutes(t *rib.Table) (routes int) {
 	for outcome, n := range t.Counts() {
 		if outcome.Accepted() {
 			routes += n

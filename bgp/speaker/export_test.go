@@ -20,7 +20,9 @@ func numbered(host byte, asn uint32) Neighbor {
 	n := neighbor
 	n.Address = netip.AddrFrom4([4]byte{198, 51, 100, host})
 	n.ASN = asn
-	n.RouteReflectorClient = asn == ourAS
+	if asn == ourAS {
+		n.ClusterID = addr("192.0.2.1")
+	}
 	n.RestartTime = time.Minute // for End-of-RIB
 	return n
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"io"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -11,6 +10,7 @@ import (
 	"github.com/coreos/go-systemd/v22/daemon"
 	"github.com/spf13/cobra"
 
+	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/gateway"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
 	"github.com/isthmus-gw/isthmus/internal/pacer"
@@ -37,12 +37,15 @@ func newRunCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		lines := logqueue.New(cmd.ErrOrStderr(), logFormat(c.Log.Level, c.Log.JSON || wantsJSON(cmd)))
+		var style logqueue.Style
+		setLog := func(l config.Log) { style.Set(l.Level, l.JSON || wantsJSON(cmd)) }
+		setLog(c.Log)
+		lines := logqueue.New(cmd.ErrOrStderr(), style.Handler)
 		defer lines.Close()
 		log := slog.New(lines)
 		slog.SetDefault(log) // libraries write there, and through package log
 		pacer.Start(cmd.Context())
-		g, err := gateway.Start(cmd.Context(), c, log)
+		g, err := gateway.Start(cmd.Context(), c, log, setLog)
 		if err != nil {
 			return err
 		}
@@ -66,14 +69,4 @@ func newRunCommand() *cobra.Command {
 		return nil
 	}
 	return cmd
-}
-
-func logFormat(level slog.Level, asJSON bool) func(io.Writer) slog.Handler {
-	options := &slog.HandlerOptions{Level: level}
-	return func(w io.Writer) slog.Handler {
-		if asJSON {
-			return slog.NewJSONHandler(w, options)
-		}
-		return slog.NewTextHandler(w, options)
-	}
 }

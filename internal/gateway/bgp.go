@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net/netip"
 	"slices"
@@ -22,18 +23,16 @@ import (
 
 // bgpSide is the gate, the speaker behind it, and the validation of the routes between them.
 type bgpSide struct {
-	config atomic.Pointer[config.BGP]
-	// attestationCode is oa.type_code.
-	attestationCode atomic.Uint32
-	localAS         rpki.ASN
-	now             func() time.Time
-	log             *slog.Logger
-	validator       *validation.Validator
-	revalidator     *validation.Revalidator
-	gate            *gate.Gate
-	speaker         *speaker.Speaker
-	maintenance     *maintenance
-	monitor         *bmp.Monitor
+	config      atomic.Pointer[config.BGP]
+	localAS     rpki.ASN
+	now         func() time.Time
+	log         *slog.Logger
+	validator   *validation.Validator
+	revalidator *validation.Revalidator
+	gate        *gate.Gate
+	speaker     *speaker.Speaker
+	maintenance *maintenance
+	monitor     *bmp.Monitor
 	// cleanup undoes openBGP and start. What lives as long as the side does adds itself there.
 	cleanup cleanup
 	// keys are the last that were read. The gateway's reloading mutex guards them.
@@ -50,10 +49,9 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 	settings := validation.Config{Config: c, Keys: f.keys, Stored: stored, Save: g.db.SaveOA, Now: g.now, Log: g.log}
 	b := &bgpSide{localAS: c.ASN, now: g.now, log: g.log, keys: f.keys, validator: validation.New(settings)}
 	b.config.Store(c.BGP)
-	b.attestationCode.Store(uint32(c.OA.TypeCode))
+	restarting := t.first && g.db.Existed // peers may hold routes from an earlier run
 	b.speaker, err = speaker.Start(ctx, speaker.Config{
-		ASN: uint32(c.ASN), RouterID: c.RouterID, ClusterID: c.BGP.ClusterID, Neighbors: speakerNeighbors(c.BGP),
-		GraceLocalPref: c.BGP.GraceLocalPref, TagROV: c.BGP.TagROV, Restarting: t.restarting, Log: g.log,
+		ASN: uint32(c.ASN), RouterID: c.RouterID, Neighbors: speakerNeighbors(c.BGP), Restarting: restarting, Log: g.log,
 	})
 	if err != nil {
 		return nil, err
@@ -64,13 +62,13 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 			b.cleanup.run()
 		}
 	}()
-	if err := b.speaker.AddLocalPrefs(ctx, localPrefs(c.BGP)...); err != nil {
+	if err := errors.Join(b.defineTags(ctx, c.BGP), b.speaker.SetAttestationCode(c.OA.TypeCode)); err != nil {
 		return nil, err
 	}
 	b.monitor = newMonitor(c, g.log)
 	b.cleanup.add(b.monitor.Close)
 	b.gate, err = gate.New(ctx, gate.Config{
-		Listen: c.BGP.Listen, Neighbors: b.gateNeighbors(c, f, b.speaker.Inside), Restarting: t.restarting, Log: logqueue.Throttled(g.log),
+		Listen: c.BGP.Listen, Neighbors: b.gateNeighbors(c, f, b.speaker.Inside), Restarting: restarting, Log: logqueue.Throttled(g.log),
 		Monitor: b.monitor,
 	})
 	if err != nil {
@@ -89,6 +87,7 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 }
 
 func (b *bgpSide) start() {
+	b.revalidator.Advance()
 	b.maintenance.forgetRemoved()
 	b.monitor.SetStations(b.config.Load().Stations)
 	b.cleanup.add(b.validator.Store.Flush)
@@ -98,12 +97,16 @@ func (b *bgpSide) start() {
 
 func speakerNeighbors(c *config.BGP) (embedded []speaker.Neighbor) {
 	for _, n := range c.Neighbors {
+		var clusterID netip.Addr
+		if n.RouteReflectorClient {
+			clusterID = c.ClusterID
+		}
 		if !n.InLine {
 			embedded = append(embedded, speaker.Neighbor{
 				SessionConfig: speaker.SessionConfig{
 					Address: n.Address.Addr(), ASN: n.ASN, IPv4: n.IPv4, IPv6: n.IPv6, Passive: n.Passive,
 					HoldTime: n.HoldTime, RestartTime: n.RestartTime,
-					RouteReflectorClient: n.RouteReflectorClient, AddPathReceive: n.AddPathReceive, AddPathSend: n.AddPathSend,
+					ClusterID: clusterID, AddPathReceive: n.AddPathReceive, AddPathSend: n.AddPathSend,
 				},
 				ExportFilter: n.ExportFilter, Blackhole: n.Blackhole,
 			})
@@ -112,13 +115,18 @@ func speakerNeighbors(c *config.BGP) (embedded []speaker.Neighbor) {
 	return embedded
 }
 
-func localPrefs(c *config.BGP) (preferences []uint32) {
+// defineTags has the speaker know all that the import policy may tell it.
+func (b *bgpSide) defineTags(ctx context.Context, c *config.BGP) error {
+	preferences := []uint32{c.GraceLocalPref}
 	for _, n := range c.Neighbors {
 		if n.LocalPref != 0 {
 			preferences = append(preferences, n.LocalPref)
 		}
 	}
-	return preferences
+	if err := b.speaker.AddLocalPrefs(ctx, preferences...); err != nil || !c.TagROV {
+		return err
+	}
+	return b.speaker.AddOriginStates(ctx)
 }
 
 func (b *bgpSide) gateNeighbors(c *config.Config, f *files, speakerLeg func(netip.Addr) gate.Inside) (all []gate.Neighbor) {

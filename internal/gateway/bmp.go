@@ -17,8 +17,8 @@ func newMonitor(c *config.Config, log *slog.Logger) *bmp.Monitor {
 	return bmp.NewMonitor(bmp.System{Name: cmp.Or(host, c.RouterID.String()), Description: "Isthmus " + version.Current().String()}, log)
 }
 
-// reloadStations comes while the old config is still in force.
-func (b *bgpSide) reloadStations(stations []bmp.Station, done *api.Reloaded) {
+// noteStations reports how the stations differ from those in force.
+func (b *bgpSide) noteStations(stations []bmp.Station, done *api.Reloaded) {
 	old := b.config.Load().Stations
 	for _, s := range old {
 		if !hasStation(stations, s.Address) {
@@ -32,7 +32,6 @@ func (b *bgpSide) reloadStations(stations []bmp.Station, done *api.Reloaded) {
 			note(done, "BMP station %s changed, and its session reset", s.Address)
 		}
 	}
-	b.monitor.SetStations(stations)
 }
 
 func hasStation(stations []bmp.Station, address string) bool {

@@ -1,11 +1,6 @@
 package gateway
 
 import (
-	"errors"
-	"reflect"
-	"strings"
-
-	"github.com/scionproto/scion/pkg/addr"
 	"go.etcd.io/bbolt"
 
 	"github.com/isthmus-gw/isthmus/bridge"
@@ -25,13 +20,8 @@ type bridgeSide struct {
 }
 
 // openBridge starts despite a binding that cannot be read, which then costs only its holder.
-func (g *Gateway) openBridge(t *transition) (*bridgeSide, error) {
-	c, scion := t.config.Bridge, t.scion
-	ia := scion.service().Topology().IA
-	if err := checkRemotes(c, ia); err != nil {
-		return nil, err
-	}
-	settings := bridge.Load(*c) // the bridge logs each failure, and raises an alert
+func (g *Gateway) openBridge(settings *bridge.Settings, t *transition) (*bridgeSide, error) {
+	c, scion, ia := t.config.Bridge, t.scion, t.ia
 	env := bridge.Environment{IA: ia, SCION: func() bridge.SCION { return scion.service() }, RPKI: g.bridgeData, Log: logqueue.Throttled(g.log)}
 	if t.bgp != nil {
 		env.Router = bridgeRouter{t.bgp, uint32(t.config.ASN)}
@@ -71,21 +61,6 @@ func (g *Gateway) wakeBridge() {
 	if b := g.bridge.Load(); b != nil {
 		b.Wake()
 	}
-}
-
-// prepare lets no remote's file hold up a reload.
-func (b *bridgeSide) prepare(c *bridge.Config, local addr.IA) (step, error) {
-	settings := bridge.Load(*c)
-	return step{apply: func(done *api.Reloaded) {
-		b.Reconfigure(settings)
-		if !reflect.DeepEqual(b.config, c) {
-			note(done, "%s changed", "[bridge]")
-		}
-		b.config = c
-		if settings.RemoteFailures != nil {
-			done.Warnings = append(done.Warnings, strings.Split(settings.RemoteFailures.Error(), "\n")...)
-		}
-	}}, errors.Join(settings.OwnFailures, checkRemotes(c, local))
 }
 
 func (b *bridgeSide) addStatus(to *api.Status) {

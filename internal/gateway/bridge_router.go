@@ -7,7 +7,6 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
-	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/oa"
 )
@@ -51,7 +50,7 @@ func (r bridgeRouter) Candidates(ranges []netip.Prefix) map[netip.Prefix]string 
 				if !r.mayEnterSCION(route) || found[route.Prefix] != "" {
 					continue
 				}
-				attestation, _ := route.Attestation(wire.Code(r.bgp.attestationCode.Load()))
+				attestation, _ := route.Attestation(r.bgp.validator.AttestationCode())
 				if route.Decision.Strip {
 					attestation = nil
 				}
@@ -79,7 +78,7 @@ func (r bridgeRouter) Announce(routes []bridge.Route) error {
 	for i, route := range routes {
 		bridged[i] = speaker.Bridged{
 			Prefix: route.Prefix, Origin: uint32(route.Origin), NextHop: route.NextHop, LocalPref: route.LocalPref,
-			Tag: uint8(route.Verdict), Attestation: route.Attestation, AttestationCode: uint8(r.bgp.attestationCode.Load()),
+			Tag: uint8(route.Verdict), Attestation: route.Attestation,
 		}
 		if route.Verdict == oa.Strong && route.NotFound {
 			bridged[i].Tag = policy.StrongNotFoundTag

@@ -19,6 +19,7 @@ func (g *Gateway) controlHandler() http.Handler {
 	mux := http.NewServeMux()
 	api.GetStatus.HandleRead(mux, func(api.Empty) (api.Status, error) { return g.Status(), nil })
 	api.Reload.Handle(mux, g.reload)
+	api.DryRun.Handle(mux, g.dryRun)
 	api.Explain.HandleRead(mux, g.explain)
 	api.Routes.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).routes))
 	api.Held.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).held))

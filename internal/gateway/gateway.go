@@ -13,6 +13,7 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/health"
 	"github.com/isthmus-gw/isthmus/internal/state"
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/feed"
 )
@@ -21,13 +22,12 @@ import (
 type Gateway struct {
 	// config is the one in force.
 	config  atomic.Pointer[config.Config]
-	files   *files
 	log     *slog.Logger
+	setLog  func(config.Log)
 	now     func() time.Time
 	started time.Time
 	db      *state.DB
 	feed    *feed.Feed
-	servers *servers
 	health  health.Monitor
 	starts  []time.Time
 	// Each side is nil while the config lacks its section. A reload may change that at any time, so load it once.
@@ -35,12 +35,15 @@ type Gateway struct {
 	scion  atomic.Pointer[scionSide]
 	sispi  atomic.Pointer[sispiSide]
 	bridge atomic.Pointer[bridgeSide]
+	web    atomic.Pointer[webServer]
 	// cleanup undoes Start.
 	cleanup cleanup
 
 	// mu orders changes of phase.
-	mu          sync.Mutex
-	data        atomic.Pointer[rpkiData]
+	mu   sync.Mutex
+	data atomic.Pointer[rpkiData]
+	// waitChanged tells awaitData that the wait for the first data has begun anew, or may have another length.
+	waitChanged wake.Signal
 	reloadError atomic.Pointer[string]
 
 	// reloading is held for the whole of a reload, and guards stopping.
@@ -52,18 +55,21 @@ type Gateway struct {
 type rpkiData struct {
 	phase api.Phase
 	table *rpki.Table
+	// waitingSince is when PhaseStarting began.
+	waitingSince time.Time
 }
 
 // Start opens all that the config names, and returns once the gateway serves. Stop must follow.
-func Start(ctx context.Context, c *config.Config, log *slog.Logger) (*Gateway, error) {
-	return start(ctx, c, log, wallClock)
+// setLog is given the [log] section at each reload.
+func Start(ctx context.Context, c *config.Config, log *slog.Logger, setLog func(config.Log)) (*Gateway, error) {
+	return start(ctx, c, log, setLog, wallClock)
 }
 
-func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() time.Time) (_ *Gateway, err error) {
-	g := &Gateway{log: log, now: now, started: time.Now()}
+func start(ctx context.Context, c *config.Config, log *slog.Logger, setLog func(config.Log), now func() time.Time) (_ *Gateway, err error) {
+	g := &Gateway{log: log, setLog: setLog, now: now, started: time.Now(), waitChanged: wake.NewSignal()}
 	g.config.Store(c)
 	wall := now()
-	g.data.Store(&rpkiData{phase: api.PhaseStarting})
+	g.data.Store(&rpkiData{phase: api.PhaseStarting, waitingSince: g.started})
 	g.reloadError.Store(new(string))
 	defer func() {
 		if err != nil {
@@ -75,31 +81,31 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 		return nil, err
 	}
 	files.warn(log)
-	g.files = files
 	if g.db, err = state.Open(c.StateDir); err != nil {
 		return nil, err
 	}
 	g.cleanup.add(func() { g.db.Close() })
 	g.starts = recordStart(c.StateDir, wall, log)
 
-	g.feed, err = feed.New(feed.Config{
-		Caches: files.caches, File: c.RPKI.File, FileMaxAge: c.RPKI.FileMaxAge, SLURM: c.RPKI.SLURM,
-		SnapshotPath: filepath.Join(c.StateDir, state.SnapshotName), Log: log, OnChange: g.install, BeforeSnapshot: g.storeWithdrawnVRPs,
-	})
-	if err != nil {
+	sources := feedSources(c, files)
+	sources.SnapshotPath = filepath.Join(c.StateDir, state.SnapshotName)
+	sources.Log = log
+	sources.OnChange = g.install
+	sources.BeforeSnapshot = g.storeWithdrawnVRPs
+	if g.feed, err = feed.New(sources); err != nil {
 		return nil, err
 	}
 	// Ports are claimed before any session starts, so that a start which must fail disturbs no neighbour.
-	if g.servers, err = listen(c); err != nil {
+	control, err := g.openControlSocket(c.StateDir)
+	if err != nil {
 		return nil, err
 	}
-	g.cleanup.add(g.servers.close)
-	first := &transition{config: c, files: files, restarting: g.db.Existed}
-	if err := g.prepareSides(ctx, first); err != nil {
-		first.abort()
+	t := &transition{config: c, files: files, first: true}
+	if err := g.prepareParts(ctx, t); err != nil {
+		t.abort()
 		return nil, err
 	}
-	first.apply()
+	t.apply()
 	g.cleanup.add(g.closeSides)
 
 	g.cleanup.add(background(func(ctx context.Context) { g.watchClock(ctx, wall, g.started) }))
@@ -110,7 +116,7 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, now func() t
 			log.Error("the RPKI feed has stopped", "error", err)
 		}
 	}))
-	g.cleanup.add(g.servers.serve(g))
+	g.cleanup.add(serve(control, g.controlHandler(), log))
 	log.Info("gateway started", "config", c.Path, "control_socket", api.SocketPath(c.StateDir))
 	return g, nil
 }
@@ -126,6 +132,9 @@ func (g *Gateway) Stop() {
 
 // closeSides closes each side before those that it uses.
 func (g *Gateway) closeSides() {
+	if s := g.web.Load(); s != nil {
+		s.close()
+	}
 	if b := g.bridge.Load(); b != nil {
 		b.close()
 	}

@@ -22,24 +22,72 @@ func (g *Gateway) storeWithdrawnVRPs() {
 	}
 }
 
-// awaitData ends the wait at the start, if no data has done so by then.
+// awaitData ends each wait for the first data, if no data has done so in time.
 func (g *Gateway) awaitData(ctx context.Context) {
-	wait := g.config.Load().RPKI.StartupWait
-	if g.feed.Status().Snapshot.InUse {
-		wait = max(wait, snapshotWait)
-	}
-	if g.config.Load().RPKI.HasSource() {
+	for {
+		var due <-chan time.Time
+		if left := g.endWaitIfDue(); left > 0 {
+			due = time.After(left)
+		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(wait):
+		case <-due:
+		case <-g.waitChanged:
 		}
 	}
+}
+
+// endWaitIfDue returns how long the wait has yet to last, if there is one.
+func (g *Gateway) endWaitIfDue() (left time.Duration) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.data.Load().phase == api.PhaseStarting {
-		g.enter(nil)
+	c, data := g.config.Load().RPKI, g.data.Load()
+	if data.phase != api.PhaseStarting {
+		return 0
 	}
+	wait := c.StartupWait
+	if g.feed.Status().Snapshot.InUse {
+		wait = max(wait, snapshotWait)
+	}
+	if left := wait - time.Since(data.waitingSince); left > 0 && c.HasSource() {
+		return left
+	}
+	g.enter(nil)
+	return 0
+}
+
+// reviewPhase follows a reload's new sources, startup_wait and without_data.
+func (g *Gateway) reviewPhase() {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	defer g.waitChanged.Raise()
+	switch data := g.data.Load(); {
+	case data.phase == api.PhaseStarting:
+	case data.phase == api.PhaseUnused && g.config.Load().RPKI.HasSource():
+		g.beginWait()
+	default:
+		g.enter(data.table)
+	}
+}
+
+// addBGP starts a BGP side. Without data its routes wait, however long the gateway has been running.
+func (g *Gateway) addBGP(b *bgpSide) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	b.start()
+	g.bgp.Store(b)
+	if data := g.data.Load(); data.table != nil {
+		g.enter(data.table)
+	} else {
+		g.beginWait()
+	}
+}
+
+// beginWait needs the mutex.
+func (g *Gateway) beginWait() {
+	g.data.Store(&rpkiData{phase: api.PhaseStarting, waitingSince: time.Now()})
+	g.waitChanged.Raise()
 }
 
 // enter moves to the phase that follows from table. The caller holds the mutex.

@@ -19,7 +19,7 @@ func (g *Gateway) Reload() { _, _ = g.reload(api.Empty{}) } // the log and the s
 func (g *Gateway) reload(api.Empty) (api.Reloaded, error) {
 	g.reloading.Lock()
 	defer g.reloading.Unlock()
-	t := new(transition)
+	t := newTransition()
 	if err := g.prepare(context.Background(), t); err != nil {
 		t.abort()
 		g.reloadError.Store(new(err.Error()))
@@ -27,10 +27,32 @@ func (g *Gateway) reload(api.Empty) (api.Reloaded, error) {
 		return api.Reloaded{}, api.Refusal(fmt.Errorf("nothing has changed: %w", err))
 	}
 	g.config.Store(t.config)
-	done := t.apply()
+	g.setLog(t.config.Log)
+	t.apply()
 	g.reloadError.Store(new(string))
-	g.log.Info("reloaded", "changes", strings.Join(done.Changes, "; "))
-	return done, nil
+	for _, warning := range t.report.Warnings {
+		g.log.Warn("config: " + warning)
+	}
+	g.log.Info("reloaded", "changes", strings.Join(t.report.Changes, "; "))
+	return t.report, nil
+}
+
+// dryRun prepares a reload like any other, and aborts it.
+func (g *Gateway) dryRun(api.Empty) (api.Forecast, error) {
+	g.reloading.Lock()
+	defer g.reloading.Unlock()
+	t := newTransition()
+	t.dryRun = true
+	err := g.prepare(context.Background(), t)
+	t.abort() // first, as counting takes long, and no port should stay claimed meanwhile
+	forecast := api.Forecast{Reloaded: t.report, Routes: []api.NeighborChanges{}}
+	if err == nil && t.countRoutes != nil {
+		err = t.countRoutes(&forecast)
+	}
+	if err != nil {
+		return api.Forecast{}, api.Refusal(fmt.Errorf("a reload would be refused: %w", err))
+	}
+	return forecast, nil
 }
 
 // prepare fills t in, even if it fails.
@@ -38,32 +60,27 @@ func (g *Gateway) prepare(ctx context.Context, t *transition) (err error) {
 	if g.stopping {
 		return errStopping
 	}
-	if t.config, err = config.Load(g.config.Load().Path); err != nil {
+	old := g.config.Load()
+	if t.config, err = config.Load(old.Path); err != nil {
 		return err
+	}
+	if keys := fixedKeys(old, t.config); len(keys) > 0 {
+		return needsRestart(keys...)
 	}
 	if t.files, err = readFiles(t.config); err != nil {
 		return err
 	}
-	if keys := append(fixedKeys(g.config.Load(), t.config), g.files.fixedContent(t.files)...); len(keys) > 0 {
-		return needsRestart(keys...)
-	}
-	if err := g.prepareSides(ctx, t); err != nil {
+	t.report.Warnings = append(t.report.Warnings, t.files.warnings...)
+	note(&t.report, "%s changed", changedKeys(old, t.config)...)
+	if err := g.prepareSources(t); err != nil {
 		return err
 	}
-	// This takes effect if it succeeds, so nothing that can fail may follow.
-	if err := g.feed.Reload(); err != nil {
-		return err
-	}
-	t.add(step{apply: func(done *api.Reloaded) {
-		t.files.warn(g.log)
-		done.Warnings = append(done.Warnings, t.files.warnings...)
-	}})
-	return nil
+	return g.prepareParts(ctx, t)
 }
 
-// prepareSides has each side opened, reconfigured or closed. Each comes after those that it uses.
-func (g *Gateway) prepareSides(ctx context.Context, t *transition) error {
-	for _, prepare := range []func(context.Context, *transition) error{g.prepareSCION, g.prepareBGP, g.prepareSiSPI, g.prepareBridge} {
+// prepareParts has each part opened, reconfigured or closed. Each comes after those that it uses.
+func (g *Gateway) prepareParts(ctx context.Context, t *transition) error {
+	for _, prepare := range []func(context.Context, *transition) error{g.prepareSCION, g.prepareBGP, g.prepareSiSPI, g.prepareBridge, g.prepareWeb} {
 		if err := prepare(ctx, t); err != nil {
 			return err
 		}
@@ -76,11 +93,4 @@ func (g *Gateway) endReloads() {
 	g.reloading.Lock()
 	defer g.reloading.Unlock()
 	g.stopping = true
-}
-
-// note adds a line for each subject to what a reload reports.
-func note[T any](done *api.Reloaded, format string, subjects ...T) {
-	for _, subject := range subjects {
-		done.Changes = append(done.Changes, fmt.Sprintf(format, subject))
-	}
 }

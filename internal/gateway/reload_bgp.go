@@ -3,9 +3,11 @@ package gateway
 import (
 	"context"
 	"errors"
+	"net/netip"
 	"slices"
 
 	"github.com/isthmus-gw/isthmus/bgp/gate"
+	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
@@ -15,72 +17,128 @@ import (
 func (g *Gateway) prepareBGP(ctx context.Context, t *transition) (err error) {
 	switch running := g.bgp.Load(); {
 	case t.config.BGP == nil && running == nil:
+		return nil
 	case t.config.BGP == nil:
-		t.add(closing("bgp", &g.bgp))
-	case running == nil:
-		if t.bgp, err = g.openBGP(ctx, t); err != nil {
-			return err
-		}
-		t.add(opening("bgp", &g.bgp, t.bgp))
-	default:
+		return g.prepareToRemoveBGP(ctx, running, t)
+	case running != nil:
 		t.bgp = running
-		change, err := running.prepare(ctx, t.config, t.files)
-		if err != nil {
-			return err
-		}
-		t.add(change)
+		return g.prepareToChangeBGP(ctx, running, t)
 	}
+	if t.bgp, err = g.openBGP(ctx, t); err != nil {
+		return err
+	}
+	note(&t.report, "[%s] added", "bgp")
+	t.add(step{abort: t.bgp.close, apply: func() { g.addBGP(t.bgp) }})
 	return nil
 }
 
-func (b *bgpSide) prepare(ctx context.Context, c *config.Config, f *files) (step, error) {
+// prepareToRemoveBGP removes the neighbours first. After a mere stop, they would keep our routes for a graceful restart.
+func (g *Gateway) prepareToRemoveBGP(ctx context.Context, b *bgpSide, t *transition) error {
+	outside, err := b.gate.Prepare(ctx, nil, nil)
+	if err != nil {
+		return err
+	}
+	note(&t.report, "[%s] removed", "bgp")
+	noteEffects(&t.report, outside.Effects())
+	t.countRoutes = func(f *api.Forecast) error {
+		b.addRouteChanges(f, outside.Forecast(nil, nil))
+		return nil
+	}
+	t.add(step{abort: outside.Abort, release: func() {
+		resume := b.gate.Pause()
+		outside.Apply()
+		resume()
+		b.maintenance.forgetRemoved()
+		g.bgp.Swap(nil).close()
+	}})
+	return nil
+}
+
+func (g *Gateway) prepareToChangeBGP(ctx context.Context, b *bgpSide, t *transition) error {
+	c, keys := t.config, t.files.keys
 	if err := c.BGP.CheckReload(b.config.Load()); err != nil {
-		return step{}, err
+		return err
 	}
 	if old := b.config.Load().Space; c.BGP.Space.Equal(old) {
 		c.BGP.Space = old // policies compare it by identity
 	}
-	if err := b.speaker.AddLocalPrefs(ctx, localPrefs(c.BGP)...); err != nil {
-		return step{}, err
+	if err := b.defineTags(ctx, c.BGP); err != nil {
+		return err
 	}
 	inside := b.speaker.Plan(speakerNeighbors(c.BGP))
-	outside, err := b.gate.Prepare(ctx, b.gateNeighbors(c, f, inside.Inside))
+	outside, err := b.gate.Prepare(ctx, c.BGP.Listen, b.gateNeighbors(c, t.files, inside.Inside))
 	if err != nil {
-		return step{}, err
+		return err
 	}
 	if err := inside.Prepare(ctx, outside); err != nil {
 		outside.Abort()
-		return step{}, err
+		return err
+	}
+	effects := outside.Effects()
+	b.noteChanges(c.BGP, keys, &t.report)
+	b.noteStations(c.BGP.Stations, &t.report)
+	noteOriginate(&t.report, b.config.Load().Originate, c.BGP.Originate)
+	noteEffects(&t.report, effects)
+
+	t.countRoutes = func(f *api.Forecast) error {
+		table, err := t.sources.Table()
+		if err != nil {
+			return err
+		}
+		trial := b.revalidator.Try(c, keys, table, !c.RPKI.Hold && g.data.Load().phase != api.PhaseStarting)
+		f.Originated = api.RouteChanges{Announced: trial.Announced, Withdrawn: trial.Withdrawn}
+		b.addRouteChanges(f, outside.Forecast(trial.Validator, trial.Originated))
+		return nil
 	}
 	abort := func() {
 		outside.Abort()
 		b.checkSpeaker(inside.Abort(ctx))
 	}
-	return step{abort: abort, apply: func(done *api.Reloaded) {
-		b.noteChanges(c.BGP, f.keys, done)
-		b.reloadStations(c.BGP.Stations, done)
-		b.keys = f.keys
-		var effects gate.Effects
-		gained, lost := b.revalidator.Reload(c.BGP, f.keys, func() {
-			effects = outside.Apply()
+	t.add(step{abort: abort, apply: func() {
+		b.monitor.SetStations(c.BGP.Stations)
+		b.keys = keys
+		b.revalidator.Reload(c, keys, func() {
+			outside.Apply()
 			b.config.Store(c.BGP)
 		})
 		b.revalidator.Advance()
 		b.maintenance.forgetRemoved()
+		b.checkSpeaker(b.speaker.SetAttestationCode(c.OA.TypeCode))
 		// The speaker's new neighbours come last, so that their first End-of-RIB follows our prefixes.
 		b.checkSpeaker(inside.Apply(ctx, effects.Resend))
+	}})
+	return nil
+}
 
-		if gained > 0 {
-			note(done, "prefixes added to bgp.originate: %d", gained)
+func (b *bgpSide) addRouteChanges(f *api.Forecast, changes map[netip.Addr][policy.Directions]gate.RouteChanges) {
+	for _, n := range b.neighbors() {
+		address := n.Address.Addr()
+		received, sent := api.RouteChanges(changes[address][policy.In]), api.RouteChanges(changes[address][policy.Out])
+		if received.Total()+sent.Total() > 0 {
+			f.Routes = append(f.Routes, api.NeighborChanges{Neighbor: address, Description: n.Description, Received: received, Sent: sent})
 		}
-		if lost > 0 {
-			note(done, "prefixes removed from bgp.originate: %d", lost)
-		}
-		note(done, "neighbour %s added", effects.Added...)
-		note(done, "neighbour %s removed", effects.Removed...)
-		note(done, "neighbour %s changed, and its session reset", effects.Reset...)
-		note(done, "neighbour %s changed", effects.Updated...)
-	}}, nil
+	}
+}
+
+func noteEffects(report *api.Reloaded, e gate.Effects) {
+	note(report, "neighbour %s added", e.Added...)
+	note(report, "neighbour %s removed", e.Removed...)
+	note(report, "neighbour %s changed, and its session reset", e.Reset...)
+	note(report, "neighbour %s changed", e.Updated...)
+	report.Resets = append(report.Resets, e.Ended...)
+}
+
+func noteOriginate(report *api.Reloaded, old, next []netip.Prefix) {
+	union := map[netip.Prefix]bool{}
+	for _, prefix := range slices.Concat(old, next) {
+		union[prefix] = true
+	}
+	if gained := len(union) - len(old); gained > 0 {
+		note(report, "prefixes added to bgp.originate: %d", gained)
+	}
+	if lost := len(union) - len(next); lost > 0 {
+		note(report, "prefixes removed from bgp.originate: %d", lost)
+	}
 }
 
 // noteChanges reports the keys and validation settings that differ from those in force.

@@ -2,53 +2,80 @@ package gateway
 
 import (
 	"context"
-	"errors"
-	"fmt"
+	"reflect"
+	"strings"
 
 	"github.com/isthmus-gw/isthmus/bridge"
-	"github.com/isthmus-gw/isthmus/internal/api"
 )
 
 func (g *Gateway) prepareBridge(_ context.Context, t *transition) error {
-	switch running := g.bridge.Load(); {
-	case t.config.Bridge == nil && running == nil:
-	case t.config.Bridge == nil:
-		t.add(closing("bridge", &g.bridge))
+	running, c := g.bridge.Load(), t.config.Bridge
+	if c == nil {
+		if running != nil {
+			g.prepareToRemoveBridge(running, t)
+		}
+		return nil
+	}
+	settings := bridge.Load(*c)
+	if err := checkRemotes(c, t.ia); err != nil {
+		return err
+	}
+	// At the start, a binding of ours that cannot be read raises an alert. No remote's file holds up a reload either.
+	if !t.first && settings.OwnFailures != nil {
+		return settings.OwnFailures
+	}
+	if settings.RemoteFailures != nil {
+		warn(&t.report, "%s", strings.Split(settings.RemoteFailures.Error(), "\n")...)
+	}
+	switch {
 	case running == nil:
-		opened, err := g.openBridge(t)
+		note(&t.report, "[%s] added", "bridge")
+		if t.dryRun {
+			return nil
+		}
+		opened, err := g.openBridge(settings, t)
 		if err != nil {
 			return err
 		}
-		t.add(opening("bridge", &g.bridge, opened))
+		t.add(opening(&g.bridge, opened))
 	case running.bgp != t.bgp:
-		return g.prepareToReopenBridge(t)
+		g.prepareToReopenBridge(settings, t)
 	default:
-		change, err := running.prepare(t.config.Bridge, t.scion.service().Topology().IA)
-		if err != nil {
-			return err
+		if !reflect.DeepEqual(running.config, c) {
+			note(&t.report, "%s changed", "[bridge]")
 		}
-		t.add(change)
+		t.add(step{apply: func() {
+			running.Reconfigure(settings)
+			running.config = c
+		}})
 	}
 	return nil
 }
 
+func (g *Gateway) prepareToRemoveBridge(running *bridgeSide, t *transition) {
+	note(&t.report, "[%s] removed", "bridge")
+	if running.config.SIG != nil && !running.config.Observe {
+		warn(&t.report, "the %s keeps the last policy that the bridge gave it", "SIG")
+	}
+	t.add(step{release: func() {
+		g.bridge.Swap(nil).close()
+		if b := running.bgp; b != nil {
+			b.checkSpeaker(b.speaker.RemoveAllBridged())
+		}
+	}})
+}
+
 // prepareToReopenBridge is for when the BGP side comes or goes. The new bridge needs the old one's ports and stored
 // state, so it cannot be opened beforehand.
-func (g *Gateway) prepareToReopenBridge(t *transition) error {
-	c := t.config.Bridge
-	if err := errors.Join(bridge.Load(*c).OwnFailures, checkRemotes(c, t.scion.service().Topology().IA)); err != nil {
-		return err
-	}
-	t.add(step{release: closing("bridge", &g.bridge).release, apply: func(done *api.Reloaded) {
-		opened, err := g.openBridge(t)
+func (g *Gateway) prepareToReopenBridge(settings *bridge.Settings, t *transition) {
+	note(&t.report, "[%s] restarted", "bridge")
+	t.add(closing(&g.bridge))
+	t.add(step{apply: func() {
+		opened, err := g.openBridge(settings, t)
 		if err != nil {
-			g.log.Error("the bridge has stopped", "error", err)
-			done.Warnings = append(done.Warnings, fmt.Sprintf("the bridge has stopped; reload to try again: %v", err))
+			warn(&t.report, "the bridge has stopped; reload to try again: %v", err)
 			return
 		}
-		g.bridge.Store(opened)
-		opened.start()
-		note(done, "[%s] restarted", "bridge")
+		opening(&g.bridge, opened).apply()
 	}})
-	return nil
 }

@@ -51,11 +51,8 @@ func TestAReloadSaysWhatNeedsARestart(t *testing.T) {
 	s := newSite(t)
 	s.run(setup{})
 	for what, c := range map[string]setup{
-		"asn":                      {top: keys{"asn": "65009"}},
-		"to router_id takes":       {top: keys{"router_id": `"11.9.9.9"`}},
-		"[rpki]":                   {rpki: keys{"without_data": `"hold"`}},
-		"[oa] other than its keys": {oa: keys{"strict": "true"}},
-		"bgp.listen, bgp.tag_rov":  {bgp: keys{"listen": "", "tag_rov": "true"}},
+		"asn":                {top: keys{"asn": "65009"}},
+		"to router_id takes": {top: keys{"router_id": `"11.9.9.9"`}},
 	} {
 		s.configure(c)
 		s.expectRefusal(what)

@@ -8,67 +8,46 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/httplimit"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
+	"github.com/isthmus-gw/isthmus/internal/rebind"
 	"github.com/isthmus-gw/isthmus/internal/web"
 )
 
-// servers are the control socket and, if there is one, the read-only HTTP listener.
-type servers struct {
-	socketPath   string
-	control, web net.Listener
-}
-
-func listen(c *config.Config) (*servers, error) {
-	control, err := api.Listen(c.StateDir)
+// openControlSocket claims the socket, which the cleanup releases.
+func (g *Gateway) openControlSocket(stateDir string) (net.Listener, error) {
+	l, err := api.Listen(stateDir)
 	if err != nil {
 		return nil, err
 	}
-	s := &servers{socketPath: api.SocketPath(c.StateDir), control: control}
-	if c.HTTP != "" {
-		if s.web, err = net.Listen("tcp", c.HTTP); err != nil {
-			s.close()
-			return nil, fmt.Errorf("api.http: %w", err)
-		}
-	}
-	return s, nil
+	g.cleanup.add(func() {
+		l.Close()
+		_ = os.Remove(api.SocketPath(stateDir)) // the next start replaces one that stays
+	})
+	return l, nil
 }
 
-func (s *servers) close() {
-	s.control.Close()
-	_ = os.Remove(s.socketPath) // the next start replaces one that stays
-	if s.web != nil {
-		s.web.Close()
-	}
-}
-
-func (s *servers) serve(g *Gateway) (stop func()) {
+// serve answers requests until stop is called.
+func serve(l net.Listener, handler http.Handler, log *slog.Logger) (stop func()) {
+	server := newHTTPServer(handler, log)
 	var wg sync.WaitGroup
-	var running []*http.Server
-	for l, handler := range map[net.Listener]http.Handler{s.control: g.controlHandler(), s.web: g.webHandler()} {
-		if l == nil {
-			continue
+	wg.Go(func() {
+		if err := httplimit.Serve(server, l); !errors.Is(err, http.ErrServerClosed) {
+			log.Error("a server has stopped", "address", l.Addr(), "error", err)
 		}
-		server := newHTTPServer(handler, g.log)
-		running = append(running, server)
-		wg.Go(func() {
-			if err := httplimit.Serve(server, l); !errors.Is(err, http.ErrServerClosed) {
-				g.log.Error("a server has stopped", "address", l.Addr(), "error", err)
-			}
-		})
-	}
+	})
 	return func() {
 		ctx, cancel := context.WithTimeout(context.Background(), httpStopTimeout)
 		defer cancel()
-		for _, server := range running {
-			if server.Shutdown(ctx) != nil {
-				server.Close()
-			}
+		if server.Shutdown(ctx) != nil {
+			server.Close()
 		}
 		wg.Wait()
 	}
@@ -82,13 +61,63 @@ func newHTTPServer(handler http.Handler, log *slog.Logger) *http.Server {
 	}
 }
 
+// webServer is the read-only HTTP server.
+type webServer struct {
+	address  string
+	listener net.Listener
+	log      *slog.Logger
+	hosts    []string
+	site     atomic.Pointer[http.Handler]
+	cleanup  cleanup
+}
+
+func (g *Gateway) prepareWeb(ctx context.Context, t *transition) error {
+	running, address, hosts := g.web.Load(), t.config.HTTP, hostNames(t.config)
+	if running != nil && running.address == address {
+		if !slices.Equal(running.hosts, hosts) {
+			t.add(step{apply: func() { running.setSite(g, hosts) }})
+		}
+		return nil
+	}
+	var departing []net.Listener
+	if running != nil {
+		departing = append(departing, running.listener)
+		t.add(closing(&g.web))
+	}
+	if address == "" {
+		return nil
+	}
+	l, err := rebind.Listen(ctx, net.ListenConfig{}, "tcp", address, departing...)
+	if err != nil {
+		return fmt.Errorf("api.http: %w", err)
+	}
+	opened := &webServer{address: address, listener: l, log: g.log}
+	opened.cleanup.add(func() { l.Close() })
+	opened.setSite(g, hosts)
+	t.add(opening(&g.web, opened))
+	return nil
+}
+
+func (s *webServer) setSite(g *Gateway, hosts []string) {
+	s.hosts = hosts
+	s.site.Store(new(g.webHandler(hosts)))
+}
+
+func (s *webServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	(*s.site.Load()).ServeHTTP(w, r)
+}
+
+func (s *webServer) start() { s.cleanup.add(serve(s.listener, s, s.log)) }
+
+func (s *webServer) close() { s.cleanup.run() }
+
 // webHandler gets only the procedures that change nothing.
-func (g *Gateway) webHandler() http.Handler {
+func (g *Gateway) webHandler(hosts []string) http.Handler {
 	return web.Site(web.Source{
 		Status: g.Status, Stalled: g.Stalled, Explain: g.explain, Peers: g.selectPeers,
 		Held: on(&g.bgp, "bgp", (*bgpSide).held), Segments: on(&g.scion, "scion", (*scionSide).segments),
 		TrustMap: on(&g.bridge, "bridge", (*bridgeSide).trustMap), Claims: on(&g.bridge, "bridge", (*bridgeSide).claims),
-	}, hostNames(g.config.Load())...)
+	}, hosts...)
 }
 
 // hostNames has the host's own name too, which many systems resolve to a loopback address.

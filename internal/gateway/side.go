@@ -4,8 +4,6 @@ import (
 	"context"
 	"sync"
 	"sync/atomic"
-
-	"github.com/isthmus-gw/isthmus/internal/api"
 )
 
 // side is the part of the gateway that one section of the config turns on. It is opened, which claims its ports and does
@@ -19,11 +17,10 @@ type side interface {
 func opening[S any, P interface {
 	*S
 	side
-}](section string, slot *atomic.Pointer[S], opened P) step {
-	return step{abort: opened.close, apply: func(done *api.Reloaded) {
+}](slot *atomic.Pointer[S], opened P) step {
+	return step{abort: opened.close, apply: func() {
 		slot.Store(opened)
 		opened.start()
-		note(done, "[%s] added", section)
 	}}
 }
 
@@ -31,11 +28,8 @@ func opening[S any, P interface {
 func closing[S any, P interface {
 	*S
 	side
-}](section string, slot *atomic.Pointer[S]) step {
-	return step{
-		release: func() { P(slot.Swap(nil)).close() },
-		apply:   func(done *api.Reloaded) { note(done, "[%s] removed", section) },
-	}
+}](slot *atomic.Pointer[S]) step {
+	return step{release: func() { P(slot.Swap(nil)).close() }}
 }
 
 // cleanup is a stack of functions that undo something.

@@ -8,34 +8,32 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
-	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/object"
 	"github.com/isthmus-gw/isthmus/sispi"
-	"github.com/isthmus-gw/isthmus/sispi/watch"
 )
 
 const repositoriesName = "repositories"
 
 // sispiSide keeps the SiSPI objects current, and the SAVNET candidates that follow from them.
 type sispiSide struct {
-	*watch.Watcher
-	config  *config.SiSPI
-	asn     rpki.ASN
-	log     *slog.Logger
-	changed wake.Signal
+	*repositories
+	config *config.SiSPI
+	asn    rpki.ASN
+	log    *slog.Logger
+	file   peersFile
 	// peers is the size of the last ranking.
 	peers     atomic.Int64
 	fileError atomic.Pointer[string]
 	follow    func(context.Context)
-	cleanup   cleanup
+	// stopFollowing is nil before the start.
+	stopFollowing func()
 }
 
 // readSiSPI reads the trust anchors, and the certificates to trust for HTTPS.
@@ -60,50 +58,29 @@ func (f *files) readSiSPI(c *config.SiSPI) {
 	})
 }
 
-func (g *Gateway) prepareSiSPI(_ context.Context, t *transition) error {
-	switch running := g.sispi.Load(); {
-	case t.config.SiSPI == nil && running == nil:
-	case t.config.SiSPI == nil:
-		t.add(closing("sispi", &g.sispi))
-	case running == nil:
-		opened, err := g.openSiSPI(t.config, t.files)
-		if err != nil {
-			return err
-		}
-		t.add(opening("sispi", &g.sispi, opened))
-	default:
-		t.add(step{apply: func(*api.Reloaded) { running.Refresh() }})
-	}
-	return nil
-}
-
-func (g *Gateway) openSiSPI(c *config.Config, f *files) (_ *sispiSide, err error) {
-	s := &sispiSide{config: c.SiSPI, asn: c.ASN, log: g.log, changed: wake.NewSignal()}
+func (g *Gateway) newSiSPI(c *config.Config, r *repositories) *sispiSide {
+	s := &sispiSide{repositories: r, config: c.SiSPI, asn: c.ASN, log: g.log, file: newPeersFile(c.SiSPI, time.Now())}
 	s.follow = func(ctx context.Context) { g.followSiSPI(ctx, s) }
 	s.fileError.Store(new(string))
-	w := watch.Config{
-		TALs: f.tals, Dir: c.SiSPI.Repo, Refresh: c.SiSPI.Refresh, AllowPrivate: c.SiSPI.AllowPrivate,
-		ExtraRoots: f.roots, OID: c.SiSPI.OID, Log: g.log, OnChange: func(watch.State) { s.changed.Raise() },
-	}
-	if w.Dir == "" {
-		w.CacheDir = filepath.Join(c.StateDir, repositoriesName)
-	}
-	if s.Watcher, err = watch.New(w); err != nil {
-		return nil, fmt.Errorf("sispi: %w", err)
-	}
-	return s, nil
+	return s
 }
 
 func (s *sispiSide) start() {
-	s.cleanup.add(background(s.Run))
-	s.cleanup.add(background(s.follow))
+	if s.repositories.stop == nil {
+		s.repositories.stop = background(s.Run)
+	}
+	s.stopFollowing = background(s.follow)
 }
 
-func (s *sispiSide) close() { s.cleanup.run() }
+func (s *sispiSide) close() {
+	if s.stopFollowing != nil {
+		s.stopFollowing()
+		s.repositories.stop()
+	}
+}
 
 // followSiSPI acts on each change of the objects, and on the passing of time.
 func (g *Gateway) followSiSPI(ctx context.Context, s *sispiSide) {
-	file := newPeersFile(s.config, time.Now())
 	var warned string
 	for tick := time.Tick(s.config.PeersInterval); ; {
 		select {
@@ -124,7 +101,7 @@ func (g *Gateway) followSiSPI(ctx context.Context, s *sispiSide) {
 			continue
 		}
 		var failure string
-		if err := file.update(selection, time.Now()); err != nil {
+		if err := s.file.update(selection, time.Now()); err != nil {
 			failure = err.Error()
 		}
 		if previous := s.fileError.Swap(&failure); failure != "" && failure != *previous {

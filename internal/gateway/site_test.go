@@ -57,6 +57,8 @@ type site struct {
 	// keys are the router keys that publish adds.
 	keys []rpki.RouterKey
 	log  logBuffer
+	// logSettings are those of the last reload.
+	logSettings atomic.Pointer[config.Log]
 	// skew is how far the gateway's wall clock is ahead.
 	skew    atomic.Int64
 	gateway *gateway.Gateway
@@ -172,8 +174,10 @@ func (s *site) load() *config.Config {
 func (s *site) launch() (*gateway.Gateway, error) {
 	ctx, cancel := context.WithCancel(s.ctx)
 	defer cancel()
-	return gateway.StartWithClock(ctx, s.load(), slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})), s.now)
+	return gateway.StartWithClock(ctx, s.load(), slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})), s.setLog, s.now)
 }
+
+func (s *site) setLog(l config.Log) { s.logSettings.Store(&l) }
 
 func (s *site) start(c setup) {
 	s.Helper()

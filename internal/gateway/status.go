@@ -32,7 +32,7 @@ func (g *Gateway) Status() api.Status {
 		s.Neighbors = b.neighborStatuses(data.table.Providers(s.ASN))
 	}
 	if c := g.config.Load().RPKI; phase == api.PhaseStarting && !c.Hold {
-		s.RPKI.FailsOpenAt = now.Add(c.StartupWait - time.Since(g.started))
+		s.RPKI.FailsOpenAt = now.Add(c.StartupWait - time.Since(data.waitingSince))
 	}
 	if side := g.sispi.Load(); side != nil {
 		side.addStatus(&s)
