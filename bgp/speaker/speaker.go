@@ -51,6 +51,8 @@ type Speaker struct {
 	// originStates is set once GoBGP can give those too.
 	originStates bool
 	bridged      bridgedRoutes
+	// awaited has, during Connect, the neighbours that may hold routes of an earlier run.
+	awaited map[netip.Addr]bool
 	// password keeps other local users from passing for a neighbour, or for GoBGP.
 	password   string
 	keyRefused atomic.Bool
@@ -65,7 +67,7 @@ type Speaker struct {
 func Start(ctx context.Context, config Config) (*Speaker, error) {
 	s := &Speaker{
 		config: config, exports: exportPoliciesOf(config.Neighbors), defined: map[string]exportPolicy{}, localPrefs: map[uint32]bool{},
-		password: rand.Text(), abandoned: make(chan struct{}),
+		password: rand.Text(), abandoned: make(chan struct{}), awaited: map[netip.Addr]bool{},
 	}
 	s.bridged.routes = map[netip.Prefix]Bridged{}
 	s.peers = s.aliases.assign(nil, config.Neighbors)

@@ -41,6 +41,7 @@ func newRoutesCommand() *cobra.Command {
 	addChoiceFlag(cmd, &q.Verdict, "verdict", "only routes with this `VERDICT`", api.Verdicts...)
 	addChoiceFlag(cmd, &q.ROV, "rov", "only routes in this origin validation `STATE`", api.ROVStates...)
 	addChoiceFlag(cmd, &q.ASPA, "aspa", "only routes whose path has this `OUTCOME`", api.ASPAOutcomes...)
+	addMRTFlag(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if q.Limit < 0 {
@@ -57,6 +58,9 @@ func newRoutesCommand() *cobra.Command {
 				return err
 			}
 			q.Longest = !strings.Contains(args[0], "/")
+		}
+		if flags.Changed(mrtFlag) {
+			return dumpRoutes(cmd, file, q)
 		}
 		return show(cmd, file, api.Routes, q, func(w io.Writer, list api.RouteList) { printRoutes(w, list, q.Offset) })
 	}

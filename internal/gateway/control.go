@@ -22,6 +22,7 @@ func (g *Gateway) controlHandler() http.Handler {
 	api.DryRun.Handle(mux, g.dryRun)
 	api.Explain.HandleRead(mux, g.explain)
 	api.Routes.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).routes))
+	api.DumpRoutes.HandleRead(mux, on(&g.bgp, "bgp", g.dumpRoutes))
 	api.Held.HandleRead(mux, on(&g.bgp, "bgp", (*bgpSide).held))
 	api.Release.Handle(mux, on(&g.bgp, "bgp", routeCommand((*oa.Originator).Release)))
 	api.Revoke.Handle(mux, on(&g.bgp, "bgp", routeCommand((*oa.Originator).Revoke)))

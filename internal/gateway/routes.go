@@ -15,16 +15,21 @@ import (
 
 var everything = []netip.Prefix{netip.MustParsePrefix("0.0.0.0/0"), netip.MustParsePrefix("::/0")}
 
-func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+// neighborsFor checks a request, and returns the neighbours that it selects.
+func (b *bgpSide) neighborsFor(q api.RoutesRequest) ([]config.Neighbor, error) {
 	if err := q.Check(); err != nil {
-		return api.RouteList{}, api.BadRequest(err)
+		return nil, api.BadRequest(err)
 	}
-	neighbors := b.neighbors()
-	if q.Neighbor != "" {
-		var err error
-		if neighbors, err = b.neighborsNamed(q.Neighbor); err != nil {
-			return api.RouteList{}, err
-		}
+	if q.Neighbor == "" {
+		return b.neighbors(), nil
+	}
+	return b.neighborsNamed(q.Neighbor)
+}
+
+func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+	neighbors, err := b.neighborsFor(q)
+	if err != nil {
+		return api.RouteList{}, err
 	}
 	direction := policy.In
 	if q.Sent {
@@ -34,14 +39,7 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 	if q.Limit > 0 {
 		limit = min(limit, q.Limit)
 	}
-	ranges := everything
-	if q.Within.IsValid() {
-		ranges = []netip.Prefix{q.Within.Masked()}
-	}
-	if q.Longest {
-		ranges = b.longestAmong(neighbors, q.Within, direction)
-		slices.Reverse(ranges)
-	}
+	ranges := b.rangesFor(q, neighbors, direction)
 	var tables []iter.Seq[rib.Route]
 	for _, n := range neighbors {
 		tables = append(tables, b.matching(q, n.Address.Addr(), direction, ranges))
@@ -60,6 +58,19 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 		return len(list.Routes) < limit && room > 0
 	})
 	return list, nil
+}
+
+// rangesFor returns the prefixes within which q selects routes, in order.
+func (b *bgpSide) rangesFor(q api.RoutesRequest, neighbors []config.Neighbor, d policy.Direction) []netip.Prefix {
+	switch {
+	case q.Longest:
+		ranges := b.longestAmong(neighbors, q.Within, d)
+		slices.Reverse(ranges)
+		return ranges
+	case q.Within.IsValid():
+		return []netip.Prefix{q.Within.Masked()}
+	}
+	return everything
 }
 
 // matching yields the routes of one table that q selects, in order.
