@@ -255,19 +255,24 @@ func TestARefusedReloadUndoesWhatItPrepared(t *testing.T) {
 
 	r := s.inLine(inner.with(keys{"passive": ""}))
 	next := setup{rpki: sources, neighbors: []neighbor{up.with(keys{"export": `"none"`}), down.with(keys{"password": `"new"`}), other, r.neighbor}}
-	next.bgp = keys{"tag_rov": "true"}
+	next.top = keys{"router_id": `"11.9.9.9"`}
 	s.configure(next)
-	s.expectRefusal("bgp.tag_rov takes effect only at a restart")
+	s.expectRefusal("router_id takes effect only at a restart")
 
-	next.bgp = nil
+	next.top = nil
 	s.configure(next)
+	s.write("slurm.json", "{")
+	s.expectRefusal("slurm.json")
+
+	s.write("slurm.json", slurm(""))
 	squatter, err := net.Listen("tcp", r.via.String())
 	s.must(err)
 	s.expectRefusal(r.via.String(), "address already in use")
 	squatter.Close()
 
-	s.write("slurm.json", "{")
-	s.expectRefusal("slurm.json")
+	next.api = keys{"http": `"` + s.cache.Addr() + `"`}
+	s.configure(next)
+	s.expectRefusal("api.http", "address already in use")
 	squatter, err = net.Listen("tcp", r.via.String())
 	s.must(err)
 	squatter.Close()
@@ -276,7 +281,7 @@ func TestARefusedReloadUndoesWhatItPrepared(t *testing.T) {
 	equal(t, "neighbours", len(s.status().Neighbors), 2)
 	s.expectNoFlap()
 
-	s.write("slurm.json", slurm(""))
+	next.api = nil
 	s.reload(next)
 	to.expectOnly()
 	s.connect(other)

@@ -26,8 +26,8 @@ type keys map[string]string
 
 // setup is how a config differs from that of a gateway with one cache and a router key.
 type setup struct {
-	top, rpki, bgp, oa keys
-	neighbors          []neighbor
+	top, api, rpki, bgp, oa keys
+	neighbors               []neighbor
 }
 
 // neighbor is by default passive, with filters that pass all, and gets attestations.
@@ -151,7 +151,7 @@ func section(header string, all, changes keys) string {
 
 func (s *site) configure(c setup) {
 	text := section("", keys{"asn": fmt.Sprint(ourAS), "router_id": quote(ourID), "state_dir": `"` + s.stateDir + `"`}, c.top) +
-		section("[api]", keys{"http": quote(s.http)}, nil) +
+		section("[api]", keys{"http": quote(s.http)}, c.api) +
 		section("[rpki]", keys{"caches": `["` + s.cache.Addr() + `"]`, "startup_wait": `"1h"`}, c.rpki) +
 		section("[oa]", keys{"key": `"router.key"`}, c.oa) +
 		section("[bgp]", keys{"listen": list(s.bgp)}, c.bgp)
