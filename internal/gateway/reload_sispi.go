@@ -104,6 +104,8 @@ func watchConfig(c *config.Config, f *files) watch.Config {
 	w := watch.Config{TALs: f.tals, Dir: c.SiSPI.Repo, Refresh: c.SiSPI.Refresh, AllowPrivate: c.SiSPI.AllowPrivate, ExtraRoots: f.roots, OID: c.SiSPI.OID}
 	if w.Dir == "" {
 		w.CacheDir = filepath.Join(c.StateDir, repositoriesName)
+	} else {
+		w.LastGoodFile = filepath.Join(c.StateDir, lastGoodName)
 	}
 	return w
 }

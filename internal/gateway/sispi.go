@@ -19,7 +19,10 @@ import (
 	"github.com/isthmus-gw/isthmus/sispi"
 )
 
-const repositoriesName = "repositories"
+const (
+	repositoriesName = "repositories"
+	lastGoodName     = "mirror-last-good.db"
+)
 
 // sispiSide keeps the SiSPI objects current, and the SAVNET candidates that follow from them.
 type sispiSide struct {

@@ -40,6 +40,7 @@ func (r *Revalidator) Try(c *config.Config, keys oa.Keys, table *rpki.Table, fai
 
 	t := Trial{Validator: v, Withdrawn: len(r.originated)}
 	keepHeld := c.BGP.ObservesEmbedded()
+	v.setKeepHeld(keepHeld)
 	for _, prefix := range c.BGP.Originate {
 		own, _ := v.Originator.Peek(prefix)
 		stays := own.Standing == oa.Waiting && r.originated[prefix]
