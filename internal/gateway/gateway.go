@@ -110,6 +110,7 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, setLog func(
 
 	g.cleanup.add(background(func(ctx context.Context) { g.watchClock(ctx, wall, g.started) }))
 	g.cleanup.add(background(g.watchHealth))
+	g.endWaitIfDue() // a gateway without a source is ready as soon as it has started
 	g.cleanup.add(background(g.awaitData))
 	g.cleanup.add(background(func(ctx context.Context) {
 		if err := g.feed.Run(ctx); err != nil {
