@@ -45,7 +45,7 @@ func (r *Reload) Effects() (e Effects) {
 func (e *Effects) addKept(n *neighbor, c *Neighbor) {
 	old := n.config()
 	difference := c.Policy.Compare(old.Policy)
-	if slices.ContainsFunc(n.connected(), func(s *session) bool { return s.outdated(c, old.Policy) != "" }) {
+	if slices.ContainsFunc(n.connected(), func(s *session) bool { return s.outdated(c, old) != "" }) {
 		e.Reset = append(e.Reset, n.address)
 	} else if difference.Rules || c.SessionConfig != old.SessionConfig {
 		e.Updated = append(e.Updated, n.address)

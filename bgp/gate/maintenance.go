@@ -72,6 +72,9 @@ func (g *Gate) SetMaintenance(address netip.Addr, m Maintenance) {
 	if latest := g.neighbor(address); latest != nil {
 		n = latest
 	}
+	if m.IsShutDown() != was.IsShutDown() {
+		g.updateBFD() // AdminDown goes before the Cease
+	}
 	switch {
 	case m.IsShutDown():
 		n.resuming.Store(false)

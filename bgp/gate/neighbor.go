@@ -26,6 +26,8 @@ type neighbor struct {
 	resuming    atomic.Bool
 	malformed   atomic.Uint64
 	maintenance *maintenanceState
+	// local is our address in the latest session, or nil before the first.
+	local atomic.Pointer[netip.Addr]
 
 	mu sync.Mutex
 	// connections counts the sessions, and those whose second leg is still being dialled.
@@ -136,6 +138,7 @@ func (n *neighbor) established(s *session) {
 	n.nextDial = time.Time{}
 	n.mu.Unlock()
 	n.resuming.Store(false)
+	n.learnLocalAddress(s.connection.Local)
 	n.log.Info("session established", "asn", n.config().ASN)
 }
 

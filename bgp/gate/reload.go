@@ -124,6 +124,7 @@ func (r *Reload) Apply() {
 	g.byAddress = r.byAddress
 	g.mu.Unlock()
 
+	g.updateBFD() // a neighbour that is removed hears AdminDown before its Cease
 	for _, old := range before {
 		if r.byAddress[old.address] == nil {
 			old.deconfigure(wire.Deconfigured())
@@ -143,6 +144,7 @@ func (r *Reload) Apply() {
 	for f, scope := range reevaluate {
 		f.scopes.add(scope)
 	}
+	g.updateBFD() // for those that keep their session
 	g.releaseListeners(before, beforeListeners)
 	if g.isClosed() {
 		g.Close() // once more, for the new listeners
@@ -165,7 +167,7 @@ func (n *neighbor) deconfigure(cease *wire.Notification) {
 func (n *neighbor) reconfigure(c Neighbor) map[*flow]rib.Scope {
 	old := n.current.Swap(&c)
 	difference := c.Policy.Compare(old.Policy)
-	kept := n.resetOutdated(old.Policy)
+	kept := n.resetOutdated(old)
 	if c.PrefixLimit > old.PrefixLimit {
 		n.mu.Lock()
 		n.idleUntil = time.Time{}
@@ -188,7 +190,7 @@ func (n *neighbor) reconfigure(c Neighbor) map[*flow]rib.Scope {
 }
 
 // resetOutdated ends the sessions that cannot go on under the config in force, and returns the others.
-func (n *neighbor) resetOutdated(old *policy.Policy) (kept []*session) {
+func (n *neighbor) resetOutdated(old *Neighbor) (kept []*session) {
 	for _, s := range n.connected() {
 		why := s.outdated(n.config(), old)
 		if why == "" {
@@ -203,7 +205,10 @@ func (n *neighbor) resetOutdated(old *policy.Policy) (kept []*session) {
 
 // outdated says why the session cannot go on under c, or is empty. A role that only the gate announced
 // is no reason: a neighbour without one of its own has ignored it.
-func (s *session) outdated(c *Neighbor, old *policy.Policy) (why string) {
+func (s *session) outdated(c, old *Neighbor) (why string) {
+	if local := c.LocalAddress; local != old.LocalAddress && local.IsValid() && !c.Passive && local != s.connection.Local {
+		return "the local address is now " + local.String()
+	}
 	for _, f := range s.flows {
 		if !f.hasOpened() {
 			continue
@@ -212,7 +217,7 @@ func (s *session) outdated(c *Neighbor, old *policy.Policy) (why string) {
 			return "role mismatch: " + mismatch
 		}
 		// The gate keeps no route of those families, so it can neither withdraw them nor send them later.
-		if stopsAll(c.Policy, f.direction) != stopsAll(old, f.direction) && s.hasOtherFamilies() {
+		if stopsAll(c.Policy, f.direction) != stopsAll(old.Policy, f.direction) && s.hasOtherFamilies() {
 			return `a filter changed to or from "none", and the session has other families than unicast`
 		}
 		if f.familiesOutdated(c) {

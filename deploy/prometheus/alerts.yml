@@ -73,6 +73,15 @@ groups:
           description: 'Check the validator, and the way to it, before the source''s last data expires.'
           runbook: runbook.md#isthmussourcedown
 
+      - alert: IsthmusSourceRetiring
+        expr: sum without (condition, severity) (isthmus_notices{condition="SourceRetiring"})
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The RPKI source {{ $labels.source }} has left the config, but is still in use.'
+          description: 'Bring the new sources up, or take those that are not out of the config.'
+          runbook: runbook.md#isthmussourceretiring
+
       - alert: IsthmusSourceFrozen
         expr: sum without (condition, severity) (isthmus_notices{condition="SourceFrozen"})
         for: 10m
@@ -145,6 +154,15 @@ groups:
           summary: 'The session with {{ $labels.neighbor }} keeps being lost.'
           description: 'Each "session lost" line in the log says which side ended it, and why.'
           runbook: runbook.md#isthmussessionflapping
+
+      - alert: IsthmusBFDDown
+        expr: sum without (condition, severity) (isthmus_notices{condition="BFDDown"})
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The session with {{ $labels.neighbor }} runs without BFD toward the {{ $labels.leg }}.'
+          description: 'Check that the peer runs BFD, that both ends agree on bfd_multihop, and that UDP port 3784, or 4784 for multihop, is open.'
+          runbook: runbook.md#isthmusbfddown
 
       - alert: IsthmusFirstASFailing
         expr: sum without (condition, severity) (isthmus_notices{condition="FirstASFailing"})

@@ -52,10 +52,7 @@ func readBGP(s *section, c *Config) *BGP {
 		GraceLocalPref:  one(s, "grace_local_pref", 10, gracePreference),
 	}
 	for _, at := range b.Listen {
-		covers := func(l netip.AddrPort) bool {
-			return l != at && l.Addr().IsUnspecified() && l.Addr().Is4() == at.Addr().Is4() && l.Port() == at.Port()
-		}
-		if i := slices.IndexFunc(b.Listen, covers); i >= 0 {
+		if i := slices.IndexFunc(b.Listen, func(l netip.AddrPort) bool { return l != at && covers(l, at) }); i >= 0 {
 			s.fail("listen", fmt.Sprintf("%s already takes in %s, and the two cannot both be bound", b.Listen[i], at))
 		}
 	}

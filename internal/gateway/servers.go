@@ -100,7 +100,7 @@ func (g *Gateway) prepareWeb(ctx context.Context, t *transition) error {
 
 func (s *webServer) setSite(g *Gateway, hosts []string) {
 	s.hosts = hosts
-	s.site.Store(new(g.webHandler(hosts)))
+	s.site.Store(new(web.Site(g.webSource(), hosts...)))
 }
 
 func (s *webServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -110,15 +110,6 @@ func (s *webServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (s *webServer) start() { s.cleanup.add(serve(s.listener, s, s.log)) }
 
 func (s *webServer) close() { s.cleanup.run() }
-
-// webHandler gets only the procedures that change nothing.
-func (g *Gateway) webHandler(hosts []string) http.Handler {
-	return web.Site(web.Source{
-		Status: g.Status, Stalled: g.Stalled, Explain: g.explain, Peers: g.selectPeers,
-		Held: on(&g.bgp, "bgp", (*bgpSide).held), Segments: on(&g.scion, "scion", (*scionSide).segments),
-		TrustMap: on(&g.bridge, "bridge", (*bridgeSide).trustMap), Claims: on(&g.bridge, "bridge", (*bridgeSide).claims),
-	}, hosts...)
-}
 
 // hostNames has the host's own name too, which many systems resolve to a loopback address.
 func hostNames(c *config.Config) []string {

@@ -12,6 +12,7 @@ import (
 type Config struct {
 	ASN      uint32     `toml:"asn,omitzero"`
 	RouterID netip.Addr `toml:"router_id,omitzero"`
+	Log      Log        `toml:"log,omitzero"`
 	API      API        `toml:"api,omitzero"`
 	RPKI     RPKI       `toml:"rpki,omitzero"`
 	OA       OA         `toml:"oa,omitzero"`
@@ -54,6 +55,11 @@ type Remote struct {
 	Description string   `toml:"description,omitempty"`
 	Bindings    []string `toml:"bindings,omitempty"`
 	RPKIOnly    bool     `toml:"rpki_only,omitzero"`
+}
+
+// Log is the [log] section.
+type Log struct {
+	Level string `toml:"level"`
 }
 
 // API is the [api] section.
@@ -128,6 +134,14 @@ type Neighbor struct {
 	Attest          bool         `toml:"attest,omitzero"`
 	Bridge          bool         `toml:"bridge,omitzero"`
 	Router          Router       `toml:"router,omitzero"`
+	BFD
+}
+
+// BFD has the keys that a neighbour and its router have alike.
+type BFD struct {
+	Enabled  bool   `toml:"bfd,omitzero"`
+	Interval string `toml:"bfd_interval,omitempty"`
+	Multihop bool   `toml:"bfd_multihop,omitzero"`
 }
 
 // Filter is one term as a string, or a slice of them.
@@ -138,4 +152,5 @@ type Router struct {
 	Address  netip.AddrPort `toml:"address"`
 	Via      netip.AddrPort `toml:"via"`
 	Password string         `toml:"password,omitempty"`
+	BFD
 }
