@@ -62,8 +62,10 @@ func (g *Gateway) prepareToChangeBGP(ctx context.Context, b *bgpSide, t *transit
 	if old := b.config.Load().Space; c.BGP.Space.Equal(old) {
 		c.BGP.Space = old // policies compare it by identity
 	}
-	if err := b.defineTags(ctx, c.BGP); err != nil {
-		return err
+	if !t.dryRun { // no route notices, but it is never taken back
+		if err := b.defineTags(ctx, c.BGP); err != nil {
+			return err
+		}
 	}
 	inside := b.speaker.Plan(speakerNeighbors(c.BGP))
 	outside, err := b.gate.Prepare(ctx, c.BGP.Listen, b.gateNeighbors(c, t.files, inside.Inside))

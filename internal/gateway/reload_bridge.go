@@ -55,7 +55,7 @@ func (g *Gateway) prepareBridge(_ context.Context, t *transition) error {
 func (g *Gateway) prepareToRemoveBridge(running *bridgeSide, t *transition) {
 	note(&t.report, "[%s] removed", "bridge")
 	if running.config.SIG != nil && !running.config.Observe {
-		warn(&t.report, "the %s keeps the last policy that the bridge gave it", "SIG")
+		warn(&t.report, "%s keeps the last policy that the bridge gave it", "the SIG")
 	}
 	t.add(step{release: func() {
 		g.bridge.Swap(nil).close()

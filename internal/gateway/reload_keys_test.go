@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"math/big"
+	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -15,9 +16,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bridge/binding"
+	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
+	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
@@ -56,6 +61,31 @@ func TestEveryKeyIsTakenUpByAReloadOrIsFixed(t *testing.T) {
 	}
 	w.must(witness.Err())
 	w.try("oa.type_code", changes["oa.type_code"]) // the one key that resets every session
+}
+
+func TestAReloadTakesUpNewContentUnderAnOldName(t *testing.T) {
+	w := newKeyWalk(t)
+	text := w.text(keys{
+		"rpki.caches": fmt.Sprintf(`[%q, "tls://%s"]`, w.cache.Addr(), w.freePort(w.addr(252))),
+		"rpki.tls.ca": `"cache.pem"`, "rpki.tls.cert": `"client.pem"`, "rpki.tls.key": `"router.key"`,
+		"sispi.ca": `"roots.pem"`, "sispi.tals": `"other.tal"`,
+	})
+	certificate := func(name string) string { return string(testenv.OK(os.ReadFile(filepath.Join(w.dir, name)))) }
+	for _, name := range []string{"cache.pem", "client.pem", "roots.pem"} {
+		w.write(name, certificate("one.pem"))
+	}
+	w.reloadText(text)
+	equal(t, "changes with the same files", len(w.reloadText(text).Changes), 0)
+
+	const newTLS, newValidation = "[the files of [rpki.tls] changed]", "[the RPKI repositories are validated anew]"
+	for name, want := range map[string]string{"cache.pem": newTLS, "client.pem": newTLS, "roots.pem": newValidation} {
+		w.write(name, certificate("other.pem"))
+		equal(t, name, fmt.Sprint(w.reloadText(text).Changes), want)
+	}
+	tal := *w.lab.TAL
+	tal.URIs = tal.URIs[:1]
+	w.write("other.tal", string(tal.Marshal()))
+	equal(t, "other.tal", fmt.Sprint(w.reloadText(text).Changes), newValidation)
 }
 
 // keyWalk is a gateway with every section. Its config is a flat list of keys, in which each repeated section occurs once.
@@ -111,6 +141,11 @@ func (w keyWalk) writeFiles() {
 		w.write(name, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})))
 	}
 	w.write("other.tal", string(w.lab.TAL.Marshal()))
+
+	statement := binding.Statement{IA: coreAS, Base: 1, ASN: ourAS, Serial: 1}
+	w.must(statement.SetValidity(time.Time{}, time.Time{}, time.Hour, time.Now()))
+	own := testenv.OK(binding.WithRouterKey(testenv.OK(statement.Marshal()), testenv.OK(oa.ParseKey([]byte(w.key.pem())))))
+	w.write("own.binding", string(own.PEM()))
 }
 
 // text returns the config with these changes. Two neighbours are the same in each: up, and one in line.
@@ -139,7 +174,8 @@ func (w keyWalk) text(changes ...keys) string {
 }
 
 func (w keyWalk) try(key string, c keyChange) {
-	w.reloadText(w.text(c.given))
+	w.write("isthmus.toml", w.text(c.given))
+	ask(w.site, api.Reload, api.Empty{})
 	text := w.text(c.given, keys{key: c.value})
 	says := cmp.Or(c.says, key+" changed")
 	if slices.Contains(fixedKeys, key) {
@@ -218,7 +254,7 @@ func (w keyWalk) changes() map[string]keyChange {
 	}
 	add("bridge.sig.", "[bridge.sig]", nil, keys{"http": quote(w.freePort(w.addr(243))), "reload": `"false"`, "routing_policy": `"a"`, "traffic_policy": `"b"`})
 	add("bridge.", "[bridge] changed", nil, keys{
-		"observe": "false", "advertise": quote(own4), "next_hop": quote(sigHop4), "local_pref": "7", "interval": "1",
+		"observe": "false", "bindings": `"own.binding"`, "advertise": quote(own4), "next_hop": quote(sigHop4), "local_pref": "7", "interval": "1",
 		"remote.isd_as": `"1-ff00:0:112"`, "remote.description": `"x"`, "remote.priority": "1", "remote.prefix_limit": "1",
 		"remote.bindings": `"missing.binding"`, "remote.rpki_only": "true",
 		"exception.isd_as": quote(leafAS), "exception.asn": "2", "exception.prefixes": quote(far2),

@@ -12,6 +12,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/internal/lab/scionnet"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/topology"
@@ -147,13 +148,13 @@ func TestAReloadAddsChangesAndRemovesSiSPI(t *testing.T) {
 	s.expectStatus(hasPeers(1))
 
 	// The new validation cannot end, and the old one's objects serve meanwhile.
-	release := make(chan struct{})
-	r.Intercept(func(http.ResponseWriter, *http.Request) { <-release })
-	s.reloadText(strings.Replace(whole, "refresh = 1", "refresh = 2", 1) + "admit_unknown = true\n")
+	silent, err := rpkilab.New(rpkilab.Config{Dir: filepath.Join(s.dir, "silent"), Now: time.Now(), Serve: true, Module: "rsync://" + s.freePort(s.addr(230)).String() + "/repo/"})
+	s.must(err)
+	defer silent.Close()
+	silent.Intercept(func(_ http.ResponseWriter, request *http.Request) { <-request.Context().Done() })
+	s.reloadText(strings.NewReplacer(r.TALFile, silent.TALFile, r.RootsFile, silent.RootsFile).Replace(whole) + "admit_unknown = true\n")
 	equal(t, "runs", s.status().SiSPI.Runs, 0)
 	equal(t, "peers", len(ask(s, api.SiSPIPeers, api.Empty{}).Peers), 1)
-	r.Intercept(nil)
-	close(release)
 
 	s.reloadText(whole + fmt.Sprintf("admit_unknown = true\ndeny = %d\n", upAS))
 	s.expectStatus(hasPeers(0))

@@ -57,7 +57,7 @@ func (g *Gateway) prepareSiSPI(_ context.Context, t *transition) error {
 		}})
 		return nil
 	default:
-		note(&t.report, "the RPKI %s validated anew", "repositories")
+		note(&t.report, "%s are validated anew", "the RPKI repositories")
 	}
 	if t.dryRun {
 		return nil
