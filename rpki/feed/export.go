@@ -22,6 +22,9 @@ type exportSource struct {
 	log     *slog.Logger
 	changed wake.Signal
 	reread  wake.Signal
+	// Only whoever reads the file uses these two.
+	cuts           export.CutGuard
+	awaitingWriter bool
 
 	mu      sync.Mutex
 	data    exportData
@@ -33,6 +36,7 @@ type exportSource struct {
 // exportData is what the last good file held.
 type exportData struct {
 	table       *rpki.Table // nil once expired
+	vrpFaults   ExportFaults
 	hasASPAList bool
 	date        time.Time
 	expires     time.Time // zero for never
@@ -68,21 +72,25 @@ func (s *exportSource) run(ctx context.Context) {
 
 var errBeingWritten = errors.New("is being written")
 
-// read changes nothing.
+// read does not put the data in use.
 func (s *exportSource) read() (*exportData, error) {
 	before := statFiles(s.path)
 	x, err := export.Load(s.path)
 	if !before.equal(statFiles(s.path)) { // A CSV file that is cut between lines would look complete.
 		return nil, fmt.Errorf("%s %w", s.path, errBeingWritten)
 	}
-	table := rpki.NewTable(x.Data)
-	if x.Unterminated && table.Counts().VRPs() < s.current().Counts().VRPs() {
-		err = fmt.Errorf("%s has shrunk and its last line has no end, so it may be cut short; if it is whole, add a line break", s.path)
+	var table *rpki.Table
+	var vrpFaults ExportFaults
+	if err == nil {
+		table, vrpFaults, err = s.tableOf(&x)
 	}
 	if err != nil {
 		return nil, err
 	}
-	data := &exportData{table: table, hasASPAList: x.HasASPAList, date: x.Date(time.Now()), staleAt: x.Expires, faults: x.Faults, file: before}
+	data := &exportData{
+		table: table, vrpFaults: vrpFaults, hasASPAList: x.HasASPAList, date: x.Date(time.Now()), staleAt: x.Expires,
+		faults: x.Faults, file: before,
+	}
 	if s.maxAge > 0 {
 		data.expires = data.date.Add(s.maxAge)
 	}
@@ -90,6 +98,9 @@ func (s *exportSource) read() (*exportData, error) {
 }
 
 func (s *exportSource) load() {
+	if s.awaitsWriter() {
+		return
+	}
 	switch data, err := s.read(); {
 	case errors.Is(err, errBeingWritten):
 	case err != nil:
@@ -184,6 +195,7 @@ func (s *exportSource) status(now time.Time) Source {
 	source.LastSync = s.data.date
 	source.Expires = s.data.expires
 	source.Expired = s.expired
+	source.ExportFaults = s.data.vrpFaults
 	source.Stale = source.HasData && passed(s.data.staleAt, now)
 	source.CarriesASPAs = carriesASPAs(s.data.table, s.data.hasASPAList)
 	return source

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"time"
 
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/rpki/export"
 	"github.com/isthmus-gw/isthmus/rpki/rtr"
 )
 
@@ -31,6 +33,9 @@ func (f *Feed) Prepare(config Config) (*Reload, error) {
 	r := &Reload{feed: f, next: next}
 	r.Changed = !slices.Equal(next.configured(), old.configured()) || !slices.Equal(next.slurm.paths, old.slurm.paths)
 	if next.file != nil && next.file != old.file {
+		if export.BeingWritten(config.File, time.Now()) {
+			return nil, fmt.Errorf("%s %w", config.File, errBeingWritten)
+		}
 		if r.export, err = next.file.read(); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}

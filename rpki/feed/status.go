@@ -66,6 +66,7 @@ type Source struct {
 	Counts       rpki.Counts       `json:"counts"`
 	LastError    *Failure          `json:"last_error,omitempty"` // it stays after a recovery
 	Errors       map[string]uint64 `json:"errors,omitempty"`     // by reason code
+	ExportFaults
 }
 
 // Session is a place in an RTR cache's history.
@@ -95,6 +96,7 @@ const (
 	reasonUnreadable    = "unreadable"
 	reasonBadExport     = "bad-export"
 	reasonStaleExport   = "stale-export"
+	reasonCutExport     = "cut-export"
 	reasonBadSLURM      = "bad-slurm"
 	reasonBadSnapshot   = "bad-snapshot"
 	reasonSnapshotWrite = "snapshot-write"
