@@ -32,6 +32,16 @@ var rpkiConditions = []condition{
 		}),
 	},
 	{
+		name: "SourceRetiring", part: api.PartRPKI, severity: warning, lasting: 15 * time.Minute,
+		summary: "The RPKI source {{ $labels.source }} has left the config, but is still in use.",
+		next:    "Bring the new sources up, or take those that are not out of the config.",
+		find: func(c check) {
+			for _, s := range c.RPKI.Retiring {
+				c.with("source", s.Name).await("data from the new RPKI sources; until then %s stays in use as it was, which a restart would end", s.Name)
+			}
+		},
+	},
+	{
 		name: "SourceFrozen", part: api.PartRPKI, severity: warning, lasting: 10 * time.Minute,
 		summary: "The data of {{ $labels.source }} is no longer renewed.",
 		next:    "See whether its validator has stopped.",
