@@ -8,8 +8,10 @@ var listed = map[string]string{
 		ASideThatStopsReadingSlowsOnlyItsOwnSender ASideThatNeverReadsAgainIsDropped AConnectionOnWhichNobodySpeaksIsDropped
 		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain AnUnansweredDialIsGivenUp
 		AStalledGateStopsItsKeepalivesAndSaysSo EndOfRIBWaitsForAnotherNeighboursRoutesButNotForEver`,
-	"bgp/wire":    `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
-	"bgp/mrt":     `OversizedRecordIsPassedOver`,
+	"bgp/wire": `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
+	"bgp/mrt":  `OversizedRecordIsPassedOver ARouteTooLargeForADumpCostsOnlyItself`,
+	"bgp/bmp": `AStationThatPausesCatchesUpInBoundedMemory AStationThatFallsTooFarBehindGetsAFreshDump DialsBackOff
+		ARouteThatNoMessageCanHoldIsWithdrawn`,
 	"bgp/speaker": `NobodyHangsOnABusySpeaker PathsPastTheLimitAreNotSent`,
 	"oa": `LeakedTableIsHeldPastTheLimit ClockChangesTheVerdict OneOriginCannotTakeEveryGraceClock GraceClocksAreLimitedInAll
 		OneRouterCannotFillTheAOPL AFullAOPLListsNoMore PastTheLimitOnDeparturesEveryOlderAttestationIsAReplay
@@ -61,7 +63,7 @@ var listed = map[string]string{
 	"internal/logqueue":  `AStoppedReaderCostsOnlyTheLinesPastTheQueue AFloodHidesOnlyItsOwnLines`,
 
 	"internal/api":    `AnyHTTPClientCanCall`,
-	"internal/config": `ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
+	"internal/config": `BadStationsAreNamed ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
 	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited
 		LargeAttributesEndAnAnswerEarly SlowCallersAndLongHeadersAreCutOff`,
 	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo
