@@ -47,7 +47,7 @@ func TestCSVCutBetweenLinesMakesNoRouteInvalid(t *testing.T) {
 		}), 2, 12, rapid.ID).Draw(t, "lines")
 		var guard CutGuard
 		whole, _ := guard.Table(parsed(longCSVOf(longCSV)+strings.Join(lines, "")), time.Unix(0, 0), time.Hour)
-		for n := range len(lines) { // as a slow writer leaves it
+		for n := range lines { // as a slow writer leaves it
 			table, _ := guard.Table(parsed(longCSVOf(longCSV)+strings.Join(lines[:n], "")), time.Unix(int64(1+n), 0), time.Hour)
 			for i := range 64 * 7 * 3 {
 				p := netip.PrefixFrom(netip.AddrFrom4([4]byte{10, byte(i % 64), 0, 0}), 10+i/64%7)

@@ -54,7 +54,7 @@ func (j *judge) judgeAll() *Result {
 			j.result.FailedTALs = append(j.result.FailedTALs, tal.Name)
 		}
 	}
-	j.result.verified = j.run.Validator.noteIssuer
+	j.result.verified = j.run.noteIssuer
 	return j.finish()
 }
 
