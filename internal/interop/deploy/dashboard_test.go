@@ -74,7 +74,7 @@ var panels = map[string]map[string]series{
 	"Neighbours to look at":   {"receiver": {"paths .*": is(0), "a provider .*": is(0)}},
 	"Attestation":             {"origin": {"enabled": is(1)}, "receiver": {"disabled": is(1)}},
 	"Pre-validation failures": {"receiver": {"": is(0)}},
-	"AOPL":                    {"receiver": {"": {2, 3}}},
+	"AOPL":                    {"receiver": {"": is(4)}},
 	"Grace clocks":            {"receiver": {"": is(0)}},
 	"Verdicts":                {"receiver": {"strong": is(2), "rejected": is(1), "grace": is(0)}},
 	"Origin validation":       {"receiver": {"valid": is(2), "invalid": is(1), "not-found": is(0)}},

@@ -222,21 +222,22 @@ func (b browser) shows(selector string, patterns ...string) {
 	}
 }
 
-// inspect checks what must hold of every page.
+// faults lists what no page may do, and this one does.
+const faults = `Object.entries({
+	'scrolls sideways': document.documentElement.scrollWidth > innerWidth,
+	'has something out of sight': [...document.querySelectorAll('td, dd, .word, .path a')].some(e => e.getBoundingClientRect().right > innerWidth),
+	'hides a cell that has text': [...document.querySelectorAll('td')].some(e => e.textContent.trim() && getComputedStyle(e).display == 'none'),
+	'has no style': getComputedStyle(document.querySelector('header')).display != 'flex',
+	'has markup from outside': document.querySelector('body script, main img') != null || !document.title.endsWith('Isthmus'),
+	'loads from another origin': performance.getEntriesByType('resource').some(r => !r.name.startsWith(location.origin + '/')),
+	'links to no section': [...document.querySelectorAll('a[href^="#"]')].some(a => !document.querySelector(a.hash)),
+}).filter(([, found]) => found).map(([fault]) => fault)`
+
+// inspect checks the page, and takes its picture.
 func (b browser) inspect(name string) {
 	b.t.Helper()
-	for fault, expression := range map[string]string{
-		"scrolls sideways":           `document.documentElement.scrollWidth > innerWidth`,
-		"has something out of sight": `[...document.querySelectorAll('td, dd, .word, .path a')].some(e => e.getBoundingClientRect().right > innerWidth)`,
-		"hides a cell that has text": `[...document.querySelectorAll('td')].some(e => e.textContent.trim() && getComputedStyle(e).display == 'none')`,
-		"has no style":               `getComputedStyle(document.querySelector('header')).display != 'flex'`,
-		"has markup from outside":    `document.querySelector('body script, main img') != null || !document.title.endsWith('Isthmus')`,
-		"loads from another origin":  `performance.getEntriesByType('resource').some(r => !r.name.startsWith(location.origin + '/'))`,
-		"links to no section":        `[...document.querySelectorAll('a[href^="#"]')].some(a => !document.querySelector(a.hash))`,
-	} {
-		if evaluate[bool](b, expression) {
-			b.t.Errorf("%s %s", name, fault)
-		}
+	for _, fault := range evaluate[[]string](b, faults) {
+		b.t.Errorf("%s %s", name, fault)
 	}
 	b.screenshot(name)
 	for _, message := range b.console() {
