@@ -220,3 +220,12 @@ func FuzzPages(f *testing.F) {
 		}
 	})
 }
+
+func TestTheRouteInUseStandsBesideARefusedMoreSpecific(t *testing.T) {
+	inUse := netip.MustParsePrefix("10.0.0.0/8")
+	source := smallSource()
+	source.Explain = func(api.ExplainRequest) (api.Explanation, error) {
+		return api.Explanation{Prefix: netip.MustParsePrefix("10.1.0.0/16"), InUse: inUse, Covering: []api.Explanation{{Prefix: inUse}}}, nil
+	}
+	shows(t, get(t, Site(source), "/explain?q=10.1.0.1", http.StatusOK), "No route for 10.1.0.0/16 is in use", "<h1>10.0.0.0/8</h1>", ">in use<")
+}
