@@ -14,7 +14,7 @@ type Neighbor struct {
 }
 
 // SessionConfig is how a neighbour's sessions are set up. A change resets the session, but for ConnectRetry,
-// PrefixLimit and BFD.
+// PrefixLimit, BFD, and a LocalAddress that does not contradict it.
 type SessionConfig struct {
 	// Address is where the neighbour is dialled. Connections from it may have any port.
 	Address netip.AddrPort
@@ -64,7 +64,11 @@ func (i Inside) viaAddrPort() netip.AddrPort { return netip.AddrPortFrom(i.Via, 
 func (c Neighbor) keepsSession(old *Neighbor) bool {
 	c.ConnectRetry = old.ConnectRetry
 	c.PrefixLimit = old.PrefixLimit
+	c.LocalAddress = old.LocalAddress // it may follow from where we listen, and session.outdated looks at it
 	c.BFD = old.BFD
 	c.RouterBFD = old.RouterBFD
+	if c.Policy.AttestationCode != old.Policy.AttestationCode { // the routes in its tables were parsed by the old one
+		return false
+	}
 	return c.SessionConfig == old.SessionConfig && !c.Policy.Compare(old.Policy).Reset
 }

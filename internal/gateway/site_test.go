@@ -26,8 +26,8 @@ type keys map[string]string
 
 // setup is how a config differs from that of a gateway with one cache and a router key.
 type setup struct {
-	top, rpki, bgp, oa keys
-	neighbors          []neighbor
+	top, api, rpki, bgp, oa keys
+	neighbors               []neighbor
 }
 
 // neighbor is by default passive, with filters that pass all, and gets attestations.
@@ -57,6 +57,8 @@ type site struct {
 	// keys are the router keys that publish adds.
 	keys []rpki.RouterKey
 	log  logBuffer
+	// logSettings are those of the last reload.
+	logSettings atomic.Pointer[config.Log]
 	// skew is how far the gateway's wall clock is ahead.
 	skew    atomic.Int64
 	gateway *gateway.Gateway
@@ -149,7 +151,7 @@ func section(header string, all, changes keys) string {
 
 func (s *site) configure(c setup) {
 	text := section("", keys{"asn": fmt.Sprint(ourAS), "router_id": quote(ourID), "state_dir": `"` + s.stateDir + `"`}, c.top) +
-		section("[api]", keys{"http": quote(s.http)}, nil) +
+		section("[api]", keys{"http": quote(s.http)}, c.api) +
 		section("[rpki]", keys{"caches": `["` + s.cache.Addr() + `"]`, "startup_wait": `"1h"`}, c.rpki) +
 		section("[oa]", keys{"key": `"router.key"`}, c.oa) +
 		section("[bgp]", keys{"listen": list(s.bgp)}, c.bgp)
@@ -172,8 +174,10 @@ func (s *site) load() *config.Config {
 func (s *site) launch() (*gateway.Gateway, error) {
 	ctx, cancel := context.WithCancel(s.ctx)
 	defer cancel()
-	return gateway.StartWithClock(ctx, s.load(), slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})), s.now)
+	return gateway.StartWithClock(ctx, s.load(), slog.New(slog.NewTextHandler(&s.log, &slog.HandlerOptions{Level: slog.LevelDebug})), s.setLog, s.now)
 }
+
+func (s *site) setLog(l config.Log) { s.logSettings.Store(&l) }
 
 func (s *site) start(c setup) {
 	s.Helper()
