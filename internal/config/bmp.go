@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/bmp"
@@ -50,11 +51,12 @@ func stationAddress(s string) (string, error) {
 	if err != nil || address[0] == ':' {
 		return "", fmt.Errorf("want a host and a port, such as \"192.0.2.9:1790\" or \"[2001:db8::9]:1790\", not %q", s)
 	}
-	if _, err := netip.ParseAddrPort(address); err != nil {
+	at, err := netip.ParseAddrPort(strings.TrimSpace(s))
+	if err != nil {
 		return address, nil // a name
 	}
-	at, err := endpoint(0)(s)
-	return at.String(), err
+	addr, err := checkHost(at.Addr())
+	return netip.AddrPortFrom(addr, at.Port()).String(), err
 }
 
 func readRIBs(s *section) (wanted [bmp.RIBs]bool) {

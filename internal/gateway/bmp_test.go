@@ -94,7 +94,7 @@ func TestAStationSeesWhatWasRefusedAndWhatPolicyChanged(t *testing.T) {
 	s.publish(vrp(far4, thiefAS), vrp(far6, farAS))
 	st.expectRoutes(up, "in-post", map[bgppeer.Key]string{bad: ""})
 	st.expectRoutes(up, "in-pre", map[bgppeer.Key]string{good: "", bad: ""})
-	s.expectMetrics(fmt.Sprintf("isthmus_bmp_station_up{station=%q} 1", st.address))
+	s.expectMetrics(fmt.Sprintf("bmp_station_up{station=%q} 1", st.address))
 
 	s.stop()
 	st.expectEvent("down %s 1 6/2", s.addr(up.host))
