@@ -110,6 +110,7 @@ linters:
           allow:
             - github.com/isthmus-gw/isthmus/bgp
             - github.com/isthmus-gw/isthmus/internal/fileio
+            - github.com/isthmus-gw/isthmus/internal/rebind
             - github.com/isthmus-gw/isthmus/internal/safetext
             - github.com/isthmus-gw/isthmus/internal/wake
         oa:

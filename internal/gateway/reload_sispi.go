@@ -23,8 +23,8 @@ type repositories struct {
 	changed wake.Signal
 	// inherited is what was valid under the settings before. Without it, the bridge would drop the bindings that rest on a
 	// checklist for as long as the first run takes.
-	inherited atomic.Pointer[watch.State]
-	stop      func()
+	inherited      atomic.Pointer[watch.State]
+	stopValidating func()
 }
 
 // State returns what is valid, or what was inherited until the first run has ended.
@@ -78,7 +78,7 @@ func (g *Gateway) prepareSiSPI(_ context.Context, t *transition) error {
 func (g *Gateway) replaceSiSPI(old, next *sispiSide) {
 	old.stopFollowing()
 	if next.repositories != old.repositories {
-		old.repositories.stop() // the two would share a directory
+		old.stopValidating() // the two would share a directory
 		if last := old.State(); last.Result != nil && !last.Partial {
 			next.inherited.Store(&last)
 		}

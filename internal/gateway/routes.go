@@ -141,7 +141,7 @@ func (b *bgpSide) describeRoute(route rib.Route, d policy.Direction) api.Route {
 func (b *bgpSide) describeAttributes(hop wire.NextHop, attrs wire.Attrs) *wire.PathAttributes {
 	decoded := wire.Decode(hop, attrs)
 	for i, a := range decoded.Other {
-		if wire.Code(a.Code) == b.validator.AttestationCode() {
+		if a.Code == b.validator.AttestationCode() {
 			decoded.Other[i].Name = "attestation"
 		}
 	}

@@ -69,8 +69,8 @@ func (g *Gateway) newSiSPI(c *config.Config, r *repositories) *sispiSide {
 }
 
 func (s *sispiSide) start() {
-	if s.repositories.stop == nil {
-		s.repositories.stop = background(s.Run)
+	if s.stopValidating == nil {
+		s.stopValidating = background(s.Run)
 	}
 	s.stopFollowing = background(s.follow)
 }
@@ -78,7 +78,7 @@ func (s *sispiSide) start() {
 func (s *sispiSide) close() {
 	if s.stopFollowing != nil {
 		s.stopFollowing()
-		s.repositories.stop()
+		s.stopValidating()
 	}
 }
 
