@@ -73,6 +73,15 @@ groups:
           description: 'Check the validator, and the way to it, before the source''s last data expires.'
           runbook: runbook.md#isthmussourcedown
 
+      - alert: IsthmusSourceRetiring
+        expr: sum without (condition, severity) (isthmus_notices{condition="SourceRetiring"})
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The RPKI source {{ $labels.source }} has left the config, but is still in use.'
+          description: 'Bring the new sources up, or take those that are not out of the config.'
+          runbook: runbook.md#isthmussourceretiring
+
       - alert: IsthmusSourceFrozen
         expr: sum without (condition, severity) (isthmus_notices{condition="SourceFrozen"})
         for: 10m
@@ -264,6 +273,25 @@ groups:
           summary: '{{ $labels.neighbor }} is still drained.'
           description: 'When the work is done, run "isthmus neighbor drain --undo NEIGHBOR".'
           runbook: runbook.md#isthmusneighbordrained
+
+  - name: isthmus-bmp
+    rules:
+      - alert: IsthmusStationDown
+        expr: sum without (condition, severity) (isthmus_notices{condition="StationDown"})
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The BMP station {{ $labels.station }} is not connected.'
+          description: 'Check that the station runs, and that it takes connections from this host.'
+          runbook: runbook.md#isthmusstationdown
+
+      - alert: IsthmusStationTooSlow
+        expr: sum without (condition, severity) (isthmus_notices{condition="StationTooSlow"})
+        labels: { severity: warning }
+        annotations:
+          summary: 'The BMP station {{ $labels.station }} keeps falling behind.'
+          description: 'Give the station more CPU or a faster disk, or send it less with ribs.'
+          runbook: runbook.md#isthmusstationtooslow
 
   - name: isthmus-scion
     rules:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/scionproto/scion/pkg/addr"
 
+	"github.com/isthmus-gw/isthmus/bgp/bmp"
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
@@ -27,8 +28,9 @@ var cases = map[string]func(s *api.Status){
 	"LogDropped":     func(s *api.Status) { s.LogLinesDropped++ },
 	"NeedsAttention": func(s *api.Status) { s.Bridge.Alerts = []string{"a binding of 1-ff00:0:111 is refused"} },
 
-	"SourceDown":   func(s *api.Status) { s.RPKI.Sources[0].Up = false },
-	"SourceFrozen": func(s *api.Status) { s.RPKI.Sources[0].Session.Serial = 7 },
+	"SourceRetiring": func(s *api.Status) { s.RPKI.Retiring = []feed.Source{{Name: "192.0.2.9:323"}} },
+	"SourceDown":     func(s *api.Status) { s.RPKI.Sources[0].Up = false },
+	"SourceFrozen":   func(s *api.Status) { s.RPKI.Sources[0].Session.Serial = 7 },
 	"ExportFaulty": func(s *api.Status) {
 		s.RPKI.Sources[0].HasData = true
 		s.RPKI.Sources[0].FaultyVRPs = 1
@@ -62,6 +64,9 @@ var cases = map[string]func(s *api.Status){
 	},
 	"NeighborDrained": func(s *api.Status) { s.Neighbors[0].Drain = &api.Maintenance{Since: ago(time.Hour)} },
 
+	"StationDown":    func(s *api.Status) { s.BMP[0].Up = false },
+	"StationTooSlow": func(s *api.Status) { s.BMP[0].Overruns += 2 },
+
 	"SCIONNotReady":         func(s *api.Status) { s.SCION.Lacks = "an up segment" },
 	"NoBeacons":             func(s *api.Status) { s.SCION.Links[0].LastReceived = ago(7 * time.Minute) },
 	"SiblingDown":           func(s *api.Status) { s.SCION.Siblings[0].Supplied = false },
@@ -93,6 +98,7 @@ var cases = map[string]func(s *api.Status){
 var recent = map[string]time.Duration{
 	"LogDropped": 10 * time.Minute, "VRPsDropped": time.Hour, "SessionFlapping": 30 * time.Minute, "BridgeRepairing": time.Hour,
 	"TunnelDropping": 10 * time.Minute,
+	"StationTooSlow": time.Hour,
 }
 
 func scionAlert(kind control.AlertKind) func(*api.Status) {
@@ -126,6 +132,7 @@ func healthy(at time.Time) api.Status {
 			Refused: map[string]int{"first-as": 5}, Withheld: map[string]int{"as-set": 9},
 			Verdicts: map[string]int{"rejected": 1}, Attestations: map[string]int{"verified": 1},
 		}},
+		BMP: []bmp.Status{{Address: "192.0.2.9:1790", Up: true, Dumping: true, Overruns: 1}},
 		SCION: &api.SCIONStatus{Status: control.Status{
 			Certificate: control.CertificateStatus{Until: at.Add(time.Hour), RenewAt: at.Add(-time.Minute), Overdue: true},
 			Links: []control.LinkStatus{

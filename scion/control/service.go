@@ -252,6 +252,9 @@ func (s *Service) Identity(at time.Time) (renewal.Identity, error) { return s.ke
 // Endpoint returns the service's socket, by which others in the process may call other ASes.
 func (s *Service) Endpoint() *transport.Endpoint { return s.endpoint }
 
+// Config returns the config, with its defaults filled in.
+func (s *Service) Config() Config { return s.config }
+
 // Topology returns the AS's topology, which must not be modified.
 func (s *Service) Topology() *topology.Topology { return s.topology }
 

@@ -74,7 +74,7 @@ var panels = map[string]map[string]series{
 	"Neighbours to look at":   {"receiver": {"paths .*": is(0), "a provider .*": is(0)}},
 	"Attestation":             {"origin": {"enabled": is(1)}, "receiver": {"disabled": is(1)}},
 	"Pre-validation failures": {"receiver": {"": is(0)}},
-	"AOPL":                    {"receiver": {"": {2, 3}}},
+	"AOPL":                    {"receiver": {"": is(4)}},
 	"Grace clocks":            {"receiver": {"": is(0)}},
 	"Verdicts":                {"receiver": {"strong": is(2), "rejected": is(1), "grace": is(0)}},
 	"Origin validation":       {"receiver": {"valid": is(2), "invalid": is(1), "not-found": is(0)}},
@@ -87,6 +87,10 @@ var panels = map[string]map[string]series{
 	"BFD detection time":    {"troubled": {"127.0.0.1 neighbor": is(0)}},
 	"BFD failures":          {"troubled": {"127.0.0.1 neighbor": is(0)}},
 	"BFD packets discarded": {"troubled": {"malformed": is(0)}},
+
+	"BMP stations": {"troubled": {`127.0.0.1:\d+`: is(0)}},
+	"BMP backlog":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
+	"BMP traffic":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
 
 	"Control service":          {leaf: {"": is(1)}},
 	"Beacons":                  {leaf: {"": is(1)}},

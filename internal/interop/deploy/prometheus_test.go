@@ -95,6 +95,7 @@ func (p prometheus) testAlerts(t *testing.T) {
 		"troubled IsthmusSessionDown",
 		"troubled IsthmusSourceDown",
 		"troubled IsthmusSourceFrozen",
+		"troubled IsthmusStationDown",
 	}
 	eventually(t, func() error {
 		samples, err := p.query("ALERTS")

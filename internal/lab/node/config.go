@@ -12,6 +12,7 @@ import (
 type Config struct {
 	ASN      uint32     `toml:"asn,omitzero"`
 	RouterID netip.Addr `toml:"router_id,omitzero"`
+	Log      Log        `toml:"log,omitzero"`
 	API      API        `toml:"api,omitzero"`
 	RPKI     RPKI       `toml:"rpki,omitzero"`
 	OA       OA         `toml:"oa,omitzero"`
@@ -62,6 +63,11 @@ type Remote struct {
 	Bindings    []string `toml:"bindings,omitempty"`
 	RPKIOnly    bool     `toml:"rpki_only,omitzero"`
 	Encryption  string   `toml:"encryption,omitempty"`
+}
+
+// Log is the [log] section.
+type Log struct {
+	Level string `toml:"level"`
 }
 
 // API is the [api] section.
@@ -133,6 +139,7 @@ type Neighbor struct {
 	Observe         bool         `toml:"observe,omitzero"`
 	Blackhole       bool         `toml:"blackhole,omitzero"`
 	LocalPref       uint32       `toml:"local_pref,omitzero"`
+	AddPath         bool         `toml:"add_path,omitzero"`
 	Attest          bool         `toml:"attest,omitzero"`
 	Bridge          bool         `toml:"bridge,omitzero"`
 	Router          Router       `toml:"router,omitzero"`
