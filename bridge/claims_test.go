@@ -228,7 +228,11 @@ func TestTheTrustMapAnswersInBothDirections(t *testing.T) {
 
 func TestDocsListEveryReason(t *testing.T) {
 	manual := string(must(os.ReadFile(filepath.Join(testenv.Root(t), "docs", "reference", "bridge.md"))))
-	for _, reason := range slices.AppendSeq(allRefusals(), maps.Keys(unusedReasons)) {
+	reasons := slices.AppendSeq(allRefusals(), maps.Keys(unusedReasons))
+	for _, drop := range tunnel.Drops() {
+		reasons = append(reasons, Reason(drop))
+	}
+	for _, reason := range reasons {
 		if !strings.Contains(manual, "`"+string(reason)+"`") {
 			t.Errorf("%s is not in the manual", reason)
 		}

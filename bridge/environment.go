@@ -27,6 +27,8 @@ type Environment struct {
 	Router   Router
 	DB       *bbolt.DB
 	Resolver topology.Resolver
+	// Restarting is set while BGP has yet to bring back the routes of an earlier run.
+	Restarting bool
 	// Log gets a line for events that a remote can cause at will, so it should limit their rate.
 	Log *slog.Logger
 

@@ -130,7 +130,7 @@ func (r *rig) load() *Settings {
 
 func (r *rig) start() {
 	r.Bridge = must(New(r.load(), Environment{
-		openTunnel: r.open, Resolver: network{r},
+		openTunnel: r.open, Restarting: r.restarted, Resolver: network{r},
 		IA: home, SCION: func() SCION { return network{r} }, Router: speaker{r}, DB: r.db, Log: slog.New(slog.NewTextHandler(r.t.Output(), nil)),
 		RPKI: func() (data RPKI) {
 			r.locked(func() { data = RPKI{r.table, r.repositories, r.starting, r.validating} })

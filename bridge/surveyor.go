@@ -15,10 +15,11 @@ type surveyor struct {
 }
 
 func newSurveyor(b *Bridge) *surveyor {
-	return &surveyor{
-		Bridge: b, wake: wake.NewSignal(), save: wake.NewSignal(),
-		finder: newFinder(b.env.Router, b.store.get(b.env.IA).snapshot, time.Now()),
+	var lastRun snapshot
+	if b.env.Restarting {
+		lastRun = b.store.get(b.env.IA).snapshot
 	}
+	return &surveyor{Bridge: b, wake: wake.NewSignal(), save: wake.NewSignal(), finder: newFinder(b.env.Router, lastRun, time.Now())}
 }
 
 func (s *surveyor) run(ctx context.Context) {

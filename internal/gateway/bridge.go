@@ -27,9 +27,10 @@ func (g *Gateway) openBridge(settings *bridge.Settings, t *transition) (*bridgeS
 	c, scion, ia := t.config.Bridge, t.scion, t.ia
 	env := bridge.Environment{IA: ia, SCION: func() bridge.SCION { return scion.service() }, RPKI: g.bridgeData, Log: logqueue.Throttled(g.log)}
 	env.Resolver = net.DefaultResolver
+	env.Restarting = t.first && g.db.Existed
 	if t.bgp != nil {
 		env.Router = bridgeRouter{t.bgp, uint32(t.config.ASN)}
-		if t.restarting {
+		if env.Restarting {
 			t.bgp.gate.AwaitBridge(true)
 		}
 	}
@@ -71,7 +72,12 @@ func loadBridge(c *config.Config) *bridge.Settings {
 
 func (b *bridgeSide) start() { b.cleanup.add(background(b.Run)) }
 
-func (b *bridgeSide) close() { b.cleanup.run() }
+func (b *bridgeSide) close() {
+	b.cleanup.run()
+	if b.bgp != nil {
+		b.bgp.gate.AwaitBridge(false)
+	}
+}
 
 func (g *Gateway) bridgeData() bridge.RPKI {
 	data := g.data.Load()

@@ -36,6 +36,18 @@ func checkBridge(c *config.Config) (warnings []string, _ error) {
 	return warnings, errors.Join(settings.OwnFailures, settings.RemoteFailures, checkRemotes(c.Bridge, dir.IA), checkGateway(c.Bridge, dir.Topology))
 }
 
+// checkNextGateway reads the topology that a reload is about to take up.
+func checkNextGateway(c *config.Config) error {
+	if c.Bridge.Tunnel == nil {
+		return nil
+	}
+	dir, err := topology.Load(c.SCION.Dir)
+	if err != nil {
+		return nil // the control service has judged that
+	}
+	return checkGateway(c.Bridge, dir.Topology)
+}
+
 func checkGateway(c *bridge.Config, t *topology.Topology) error {
 	if c.Tunnel == nil {
 		return nil

@@ -35,7 +35,7 @@ func (s *site) runFarGateway(core scionnet.Instance) *farGateway {
 		Changed: func() {}, Log: slog.New(slog.DiscardHandler),
 	})
 	s.must(err)
-	f.SetRemotes([]tunnel.Remote{{IA: leafAS, PrefixLimit: 100, Interval: 100 * time.Millisecond}})
+	f.knowSite()
 	f.advertise()
 	ctx, cancel := context.WithCancel(s.ctx)
 	var wg sync.WaitGroup
@@ -43,6 +43,10 @@ func (s *site) runFarGateway(core scionnet.Instance) *farGateway {
 	wg.Go(func() { f.Run(ctx) })
 	s.Cleanup(func() { cancel(); wg.Wait() })
 	return f
+}
+
+func (f *farGateway) knowSite() {
+	f.SetRemotes([]tunnel.Remote{{IA: leafAS, PrefixLimit: 100, Interval: 100 * time.Millisecond}})
 }
 
 // advertise also lets the site send from own4.

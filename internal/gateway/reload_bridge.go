@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"errors"
 	"reflect"
 	"strings"
 
@@ -20,9 +21,12 @@ func (g *Gateway) prepareBridge(_ context.Context, t *transition) error {
 	if err := checkRemotes(c, t.ia); err != nil {
 		return err
 	}
-	// At the start, a binding of ours that cannot be read raises an alert. No remote's file holds up a reload either.
-	if !t.first && settings.OwnFailures != nil {
-		return settings.OwnFailures
+	// At the start, a binding of ours that cannot be read raises an alert. So does a tunnel that has no entry in the
+	// topology. No remote's file holds up a reload either.
+	if !t.first {
+		if err := errors.Join(settings.OwnFailures, checkNextGateway(t.config)); err != nil {
+			return err
+		}
 	}
 	if settings.RemoteFailures != nil {
 		warn(&t.report, "%s", strings.Split(settings.RemoteFailures.Error(), "\n")...)

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -28,7 +27,6 @@ func fixedKeys(old, next *config.Config) (d differences) {
 	d.unless(old.ASN == next.ASN || old.ASN == 0 || next.ASN == 0, "asn")
 	d.unless(old.RouterID == next.RouterID || !old.RouterID.IsValid() || !next.RouterID.IsValid(), "router_id")
 	d.unless(old.StateDir == next.StateDir, "state_dir")
-	d.unless(old.Bridge == nil || next.Bridge == nil || reflect.DeepEqual(old.Bridge.SIG, next.Bridge.SIG), "[bridge.sig]")
 	return d
 }
 

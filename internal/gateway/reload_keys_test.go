@@ -27,7 +27,7 @@ import (
 )
 
 // fixedKeys need a restart. So does the SCION AS's identity, which is in its directory and has no key.
-var fixedKeys = []string{"asn", "router_id", "state_dir", "bridge.sig.http", "bridge.sig.reload", "bridge.sig.routing_policy", "bridge.sig.traffic_policy"}
+var fixedKeys = []string{"asn", "router_id", "state_dir"}
 
 // keyChange is a new value for one key.
 type keyChange struct {
@@ -99,7 +99,7 @@ type keyWalk struct {
 func newKeyWalk(t *testing.T) keyWalk {
 	w := keyWalk{site: newSite(t)}
 	network, err := scionnet.Layout(filepath.Join(w.dir, "net"), scionnet.Spec{
-		ASes:  []scionnet.AS{{IA: coreAS, Core: true, Instances: 2}, {IA: leafAS}},
+		ASes:  []scionnet.AS{{IA: coreAS, Core: true, Instances: 2, Gateway: true}, {IA: leafAS}},
 		Links: []scionnet.Link{{A: coreAS, B: leafAS, Type: topology.Child}},
 	})
 	w.must(err)
@@ -117,8 +117,6 @@ func newKeyWalk(t *testing.T) keyWalk {
 		"scion.config_dir": strconv.Quote(w.node.Control[0].Dir), "scion.id": strconv.Quote(w.node.Control[0].ID),
 		"bridge.observe": "true", "bridge.remote.isd_as": quote(leafAS),
 		"bridge.exception.isd_as": quote(coreAS), "bridge.exception.asn": "1", "bridge.exception.prefixes": quote(far4),
-		"bridge.sig.http": quote(w.freePort(w.addr(241))), "bridge.sig.reload": `"true"`,
-		"bridge.sig.routing_policy": `"routing"`, "bridge.sig.traffic_policy": `"traffic"`,
 	}
 	w.writeFiles()
 	w.publish(vrp(far4, farAS))
@@ -181,6 +179,11 @@ func (w keyWalk) try(key string, c keyChange) {
 	if slices.Contains(fixedKeys, key) {
 		w.write("isthmus.toml", text)
 		w.expectRefusal(cmp.Or(c.says, key), "only at a restart")
+		return
+	}
+	if key == "bridge.tunnel.device" { // it would be made on the host; package bridge tests that it is
+		w.write("isthmus.toml", text)
+		w.expectLine(ask(w.site, api.DryRun, api.Empty{}).Changes, says)
 		return
 	}
 	was := w.inForce()
@@ -252,9 +255,11 @@ func (w keyWalk) changes() map[string]keyChange {
 	for _, usage := range []string{"propagation", "up", "down", "core"} {
 		add("scion.policy."+usage+".", "", nil, keys{"best": "3", "max_hops": "3", "allow": `"1-0"`, "deny": `"2-0"`, "deny_isd_loops": "true"})
 	}
-	add("bridge.sig.", "[bridge.sig]", nil, keys{"http": quote(w.freePort(w.addr(243))), "reload": `"false"`, "routing_policy": `"a"`, "traffic_policy": `"b"`})
+	add("bridge.", "[bridge] changed", keys{"bridge.tunnel.socket": `"packets.sock"`}, keys{"observe": "false", "tunnel.id": `"sig1"`})
 	add("bridge.", "[bridge] changed", nil, keys{
-		"observe": "false", "bindings": `"own.binding"`, "advertise": quote(own4), "next_hop": quote(sigHop4), "local_pref": "7", "interval": "1",
+		"allow": `"1-0"`, "deny": `"2-0"`, "tunnel.socket": `"packets.sock"`, "tunnel.device": `"other0"`,
+		"remote.allow": `"1-0"`, "remote.deny": `"2-0"`, "remote.prefer": `"hops"`, "remote.encryption": `"off"`,
+		"bindings": `"own.binding"`, "advertise": quote(own4), "next_hop": quote(sigHop4), "local_pref": "7", "interval": "1",
 		"remote.isd_as": `"1-ff00:0:112"`, "remote.description": `"x"`, "remote.priority": "1", "remote.prefix_limit": "1",
 		"remote.bindings": `"missing.binding"`, "remote.rpki_only": "true",
 		"exception.isd_as": quote(leafAS), "exception.asn": "2", "exception.prefixes": quote(far2),

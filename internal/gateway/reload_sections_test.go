@@ -72,7 +72,7 @@ func TestAReloadAddsAndRemovesTheBridgeAndSCION(t *testing.T) {
 	s := newBridgeSite(t, setup{neighbors: []neighbor{inner.with(takesBridge)}})
 	whole := s.configText()
 	router := s.connect(inner)
-	s.must(s.theirs.Advertise(far4))
+	s.theirs.advertise(far4)
 	router.expect(far4)
 	control := s.status().SCION.Address
 
@@ -99,7 +99,7 @@ func TestAReloadAddsAndRemovesTheBridgeAndSCION(t *testing.T) {
 func TestTheBridgeOutlivesBGP(t *testing.T) {
 	s := newBridgeSite(t, setup{neighbors: []neighbor{inner.with(takesBridge)}})
 	whole := s.configText()
-	s.must(s.theirs.Advertise(far4))
+	s.theirs.advertise(far4)
 	s.expectClaim(far4, bridge.StateAnnounced, "")
 
 	s.expectLine(s.reloadText(before(whole, "[oa]")+s.sections).Changes, "[bridge] restarted")

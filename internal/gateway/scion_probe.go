@@ -19,7 +19,7 @@ func (g *Gateway) handleProbes(mux *http.ServeMux) {
 			return api.ProbeReply{}, noSection("scion")
 		}
 		as := s.service().Topology()
-		reply, err := prober.Send(ctx, as, as.Control[s.config.ID].Addr(), scmp.Probe{
+		reply, err := prober.Send(ctx, as, as.Control[s.service().Config().ID].Addr(), scmp.Probe{
 			Destination: request.Destination, Path: request.Header, Host: request.Host, Hop: request.Hop,
 			Timeout: time.Duration(min(max(request.TimeoutMS, 0), math.MaxInt32)) * time.Millisecond, // without overflow
 		})

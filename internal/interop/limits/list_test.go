@@ -55,7 +55,8 @@ var listed = map[string]string{
 	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed ASilentResolverIsWaitedForOnce`,
 
 	"bridge": `BadInputCostsOnlyItsSender AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
-		ARouteGoesInTimeAndReturns ROAsPastTheLimitAreOnlyCounted`,
+		ARouteGoesInTimeAndReturns ROAsPastTheLimitAreOnlyCounted OnlyTheLastClaimsThatHaveGoneAreRemembered
+		OnlySoManyAddressesOfANameAreRemembered`,
 	"bridge/binding": `BadStatementsAreNamed FilesAsPeopleSaveThem`,
 
 	"internal/httplimit": `ReadersInALoopGetTheirShareOfTheTime RequestsPastTheRateWait TheQuietestConnectionGivesWay`,
