@@ -1,124 +1,182 @@
 //go:build interop
 
-// Package bridge_test carries real packets between BIRD and SCION ASes, through the reference's border
-// routers and SIGs. The test runs in a network namespace of its own, and gives each host another.
+// Package bridge_test carries real packets between hosts, over BIRD, the reference's border routers and its SIG.
+// Each test has a network of package sitenet.
 package bridge_test
 
 import (
+	"context"
 	"fmt"
-	"os"
-	"os/exec"
-	"path/filepath"
-	"runtime"
-	"strings"
+	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/isthmus-gw/isthmus/bridge"
+	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/interop/harness"
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/lab/sitenet"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 )
 
 const (
 	// patience bounds each wait for which nothing is promised, on a busy machine.
-	patience = 2 * time.Minute
-	poll     = 50 * time.Millisecond
+	patience = 90 * time.Second
+	poll     = 20 * time.Millisecond
 )
 
 func TestMain(m *testing.M) { testenv.InNamespace(m, "link set lo up\n") }
 
-// rig runs programs until the test ends. A failed test shows their logs.
-type rig struct {
+// network runs until the test ends. A failed test shows its logs. The gateway under test is home's. far runs Isthmus
+// too, and stock the reference. rogue is not bound.
+type network struct {
 	*testing.T
-	dir     string
-	started int
+	*sitenet.Network
+	home, far, stock, rogue *sitenet.Site
+	us                      *sitenet.Gateway
 }
 
-func (r *rig) must(err error) {
-	r.Helper()
-	if err != nil {
-		r.Fatal(err)
+// layOut starts nothing yet.
+func layOut(t *testing.T, spec sitenet.Spec) *network {
+	testenv.NeedNamespace(t)
+	programs := map[string]string{"isthmus": testenv.Isthmus(t)}
+	for name, from := range map[string]string{
+		"router": "make peers", "control": "make peers", "daemon": "make peers", "gateway": "make peers",
+		"bird": "Debian's bird2", "birdc": "Debian's bird2", "stayrtr": "Debian's stayrtr",
+		"ping": "Debian's iputils-ping", "traceroute": "Debian's traceroute",
+	} {
+		programs[name] = testenv.Program(t, name, from)
 	}
-}
-
-func (r *rig) write(path, content string) string {
-	r.Helper()
-	r.must(os.WriteFile(path, []byte(content), 0o600))
-	return path
-}
-
-// start runs a program on a host or, with nil, in the test's own namespace.
-func (r *rig) start(on *host, name string, command ...string) *node.Process {
-	r.Helper()
-	command = on.enter(command...)
-	r.started++
-	p, err := node.StartProcess(filepath.Join(r.dir, fmt.Sprint("log", r.started)), command[0], command[1:]...)
-	r.must(err)
-	r.Cleanup(func() {
-		p.Kill()
-		if lines := strings.Split(p.Log(), "\n"); r.Failed() && !strings.HasPrefix(name, "the router") {
-			r.Logf("%s wrote:\n%s", name, strings.Join(lines[max(0, len(lines)-15):], "\n"))
+	spec.Find = func(name string) (string, error) { return programs[name], nil }
+	sites, err := sitenet.New(t.Context(), spec)
+	testenv.Must(t, err)
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log(sites.Logs(15))
 		}
+		sites.Close()
 	})
-	return p
+	n := &network{T: t, Network: sites, home: sites.Site("home"), far: sites.Site("far"), stock: sites.Site("stock"), rogue: sites.Site("rogue")}
+	n.us = n.home.Gateway()
+	return n
 }
 
-func (r *rig) await(what string, lacks func() error) {
-	r.Helper()
-	harness.Pace{Patience: patience, Poll: poll}.Await(r, what, lacks)
+func (n *network) start() { n.must(n.Start(n.soon())) }
+
+// part is one of a story, since a network is slow to build. Each leaves it working.
+type part struct {
+	name string
+	play func()
 }
 
-// host is a network namespace that lives in one thread, so it has no name to leave behind.
-type host struct {
-	thread int
-	calls  chan func()
-}
-
-func (r *rig) newHost() *host {
-	h := &host{calls: make(chan func())}
-	go func() {
-		runtime.LockOSThread() // never unlocked, so the thread ends with the goroutine
-		for call := range h.calls {
-			call()
-		}
-	}()
-	r.Cleanup(func() { close(h.calls) })
-	r.must(h.do(func() error {
-		h.thread = unix.Gettid()
-		if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
-			return err
-		}
-		return os.WriteFile("/proc/sys/net/ipv4/ip_forward", []byte("1"), 0o600)
-	}))
-	r.ip(h, "link set lo up")
-	return h
-}
-
-// do runs f in the namespace. A socket that it opens stays there.
-func (h *host) do(f func() error) error {
-	done := make(chan error)
-	h.calls <- func() { done <- f() }
-	return <-done
-}
-
-func (h *host) enter(command ...string) []string {
-	if h == nil {
-		return command
+func (n *network) play(parts []part) {
+	for _, p := range parts {
+		began := time.Now()
+		p.play()
+		n.Logf("%s: %s", p.name, time.Since(began).Round(100*time.Millisecond))
 	}
-	return append([]string{"nsenter", fmt.Sprintf("--net=/proc/%d/task/%d/ns/net", os.Getpid(), h.thread)}, command...)
 }
 
-// ip runs commands of iproute2, one a line, and returns their output.
-func (r *rig) ip(on *host, format string, args ...any) string {
-	r.Helper()
-	command := on.enter(testenv.Program(r, "ip", "Debian's iproute2"), "-batch", "-")
-	cmd := exec.CommandContext(r.Context(), command[0], command[1:]...)
-	cmd.Stdin = strings.NewReader(fmt.Sprintf(format, args...) + "\n")
-	out, err := cmd.CombinedOutput()
-	if err != nil {
-		r.Fatalf("ip %s: %v\n%s", fmt.Sprintf(format, args...), err, out)
+func (n *network) must(err error) {
+	n.Helper()
+	testenv.Must(n, err)
+}
+
+// soon returns the context for one wait.
+func (n *network) soon() context.Context {
+	ctx, cancel := context.WithTimeout(n.Context(), patience)
+	n.Cleanup(cancel)
+	return ctx
+}
+
+func (n *network) await(what string, lacks func() error) {
+	n.Helper()
+	harness.Pace{Patience: patience, Poll: poll}.Await(n, what, lacks)
+}
+
+func ask[Request, Response any](n *network, g *sitenet.Gateway, p api.Procedure[Request, Response], request Request) Response {
+	n.Helper()
+	response, err := node.Await(n.soon(), g.Gateway, p, request, func(Response) error { return nil })
+	n.must(err)
+	return response
+}
+
+func (n *network) status(g *sitenet.Gateway) api.Status { return ask(n, g, api.GetStatus, api.Empty{}) }
+
+func (n *network) reload(gateways ...*sitenet.Gateway) {
+	n.Helper()
+	for _, g := range gateways {
+		n.must(g.Reload(n.soon()))
 	}
-	return string(out)
+}
+
+func (n *network) publish() { n.must(n.RPKI.Publish(n.soon())) }
+
+// awaitTraffic waits for answers to home's host.
+func (n *network) awaitTraffic(sites ...*sitenet.Site) {
+	n.Helper()
+	if err := n.home.AwaitTraffic(n.soon(), sites...); err != nil {
+		n.Fatalf("%v\n%s", err, n.describe(n.us))
+	}
+}
+
+func (n *network) describe(g *sitenet.Gateway) string {
+	status, _ := g.Command(n.soon(), "bridge", "prefixes", "-c", g.ConfigFile())
+	paths, _ := g.Command(n.soon(), "bridge", "paths", "-c", g.ConfigFile())
+	return fmt.Sprintf("%s%s%v", status, paths, n.drops(g))
+}
+
+// drops returns a gateway's counters, as "far replayed". Those of no remote have only the reason.
+func (n *network) drops(g *sitenet.Gateway) map[string]uint64 {
+	counts, status := map[string]uint64{}, n.status(g).Bridge
+	for why, count := range status.Tunnel.Dropped {
+		counts[string(why)] = count
+	}
+	for _, r := range status.Remotes {
+		if r.Tunnel == nil {
+			continue
+		}
+		for why, count := range r.Tunnel.Dropped {
+			counts[r.Description+" "+string(why)] = count
+		}
+	}
+	return counts
+}
+
+// awaitReason waits for what home says of a site's claim.
+func (n *network) awaitReason(s *sitenet.Site, p netip.Prefix, want bridge.Reason) {
+	n.Helper()
+	n.await(fmt.Sprintf("%s for the claim of %s to %s", want, s.Name, p), func() error {
+		list := ask(n, n.us, api.BridgePrefixes, api.ClaimsRequest{IA: s.IA})
+		return harness.Unless(slices.ContainsFunc(list.Claims, func(c bridge.Claim) bool { return c.Prefix == p && c.Reason == want }), "%+v", list.Claims)
+	})
+}
+
+func (n *network) run(on *sitenet.Host, command ...string) string {
+	n.Helper()
+	out, err := on.Run(n.soon(), command...)
+	n.must(err)
+	return out
+}
+
+func (n *network) birdc(command string) string {
+	n.Helper()
+	out, err := n.home.BIRD.Command(n.soon(), command)
+	n.must(err)
+	return out
+}
+
+func (n *network) birdHas(p netip.Prefix) bool {
+	n.Helper()
+	has, err := n.home.BIRD.Has(n.soon(), p)
+	n.must(err)
+	return has
+}
+
+func (n *network) birdUpdates() sitenet.Updates {
+	n.Helper()
+	updates, err := n.home.BIRD.Updates(n.soon())
+	n.must(err)
+	return updates
 }

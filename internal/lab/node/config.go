@@ -57,11 +57,14 @@ type Tunnel struct {
 
 // Remote is one [[bridge.remote]] section.
 type Remote struct {
-	IA          addr.IA  `toml:"isd_as"`
-	Description string   `toml:"description,omitempty"`
-	Bindings    []string `toml:"bindings,omitempty"`
-	RPKIOnly    bool     `toml:"rpki_only,omitzero"`
-	Encryption  string   `toml:"encryption,omitempty"`
+	IA          addr.IA   `toml:"isd_as"`
+	Description string    `toml:"description,omitempty"`
+	Bindings    []string  `toml:"bindings,omitempty"`
+	RPKIOnly    bool      `toml:"rpki_only,omitzero"`
+	Encryption  string    `toml:"encryption,omitempty"`
+	Priority    uint32    `toml:"priority,omitzero"`
+	Deny        []addr.IA `toml:"deny,omitempty"`
+	Prefer      string    `toml:"prefer,omitempty"`
 }
 
 // API is the [api] section.
@@ -71,9 +74,11 @@ type API struct {
 
 // SCION is the [scion] section.
 type SCION struct {
-	ConfigDir string `toml:"config_dir"`
-	ID        string `toml:"id"`
-	CA        *CA    `toml:"ca,omitempty"`
+	ConfigDir        string `toml:"config_dir"`
+	ID               string `toml:"id"`
+	IntraISDInterval string `toml:"intra_isd_interval,omitempty"`
+	CoreInterval     string `toml:"core_interval,omitempty"`
+	CA               *CA    `toml:"ca,omitempty"`
 }
 
 // CA is the [scion.ca] section.
@@ -85,6 +90,8 @@ type CA struct {
 type SiSPI struct {
 	TALs         []string `toml:"tals"`
 	CA           string   `toml:"ca,omitempty"`
+	Repo         string   `toml:"repo,omitempty"`
+	ExpectOwn    *bool    `toml:"expect_own,omitempty"`
 	AllowPrivate bool     `toml:"allow_private,omitzero"`
 }
 
@@ -126,6 +133,7 @@ type Neighbor struct {
 	Password        string       `toml:"password,omitempty"`
 	GracefulRestart bool         `toml:"graceful_restart,omitzero"`
 	NextHops        []netip.Addr `toml:"next_hop,omitempty"`
+	NextHopSelf     bool         `toml:"next_hop_self,omitzero"`
 	Import          Filter       `toml:"import,omitempty"`
 	Export          Filter       `toml:"export,omitempty"`
 	EnforceFirstAS  *bool        `toml:"enforce_first_as,omitempty"`

@@ -35,7 +35,9 @@ const (
 	// secondSIGHosts is that for the second of a pair, on loopback too.
 	secondSIGHosts = 150
 
-	defaultMTU = 1472
+	// These fill an Ethernet frame.
+	defaultMTU     = 1472
+	defaultMTUIPv6 = 1452
 )
 
 // Spec describes a network.
@@ -46,8 +48,8 @@ type Spec struct {
 	Validity pki.Validity
 	// Interval is how often the reference control service beacons and registers: by default, its own 5 s.
 	Interval time.Duration
-	// Subnet, if set, is a /24 in place of loopback. The ASes are at .1 and up, relays at .254, and SIGs at
-	// .101 and up, so that each can have a network namespace of its own. The caller assigns the addresses.
+	// Subnet, if set, is a /24 or an IPv6 prefix in place of loopback. The ASes are at .1 and up, relays at .254,
+	// and SIGs at .101 and up, so that each can have a network namespace of its own. The caller assigns the addresses.
 	Subnet netip.Prefix
 }
 
@@ -58,14 +60,16 @@ type AS struct {
 	Instances int  // of the control service; 1 by default
 	Gateway   bool // the topology lists a SCION IP gateway, on its usual ports
 	Pair      bool // and a second one
+	// BuiltIn puts each gateway at the address of a control service, as when both are one Isthmus.
+	BuiltIn bool
 }
 
 // Link describes a link. Its interface IDs are 2i+1 at A and 2i+2 at B, where i is its index in the Spec.
 type Link struct {
 	A, B addr.IA
 	Type topology.LinkType // what B is to A
-	MTU  uint16            // 1472 by default
-	// Relayed sends the link's packets through a Relay, so that it can be cut.
+	MTU  uint16            // by default, what fills an Ethernet frame
+	// Relayed sends the link's packets through a Relay, so that it can be impaired.
 	Relayed bool
 }
 
@@ -75,7 +79,7 @@ type Network struct {
 	Crypto *testnet.Network
 	Nodes  map[addr.IA]*Node
 
-	subnet      [4]byte
+	subnet      netip.Addr
 	reservation *net.UDPConn
 }
 
@@ -128,7 +132,7 @@ func Layout(dir string, spec Spec) (*Network, error) {
 		return nil, err
 	}
 	for i, as := range spec.ASes {
-		n.Nodes[as.IA] = n.node(dir, as, n.host(byte(i+1)))
+		n.Nodes[as.IA] = n.node(dir, as, byte(i+1))
 	}
 	if err := n.write(dir); err != nil {
 		return nil, errors.Join(err, n.Close())
@@ -165,9 +169,9 @@ func (s Spec) roles() testnet.Topology {
 // no other network picks the same.
 func (n *Network) reserve() (err error) {
 	for range 16 {
-		n.subnet = [4]byte{127, byte(128 + rand.N(64)), byte(rand.N(256))} //nolint:gosec // nothing secret
+		n.subnet = netip.AddrFrom4([4]byte{127, byte(128 + rand.N(64)), byte(rand.N(256))}) //nolint:gosec // nothing secret
 		if n.Subnet.IsValid() {
-			n.subnet = n.Subnet.Addr().As4()
+			n.subnet = n.Subnet.Addr()
 		}
 		n.reservation, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(n.host(relayHost), linkPort)))
 		if err == nil {
@@ -178,10 +182,21 @@ func (n *Network) reserve() (err error) {
 }
 
 func (n *Network) host(last byte) netip.Addr {
-	return netip.AddrFrom4([4]byte{n.subnet[0], n.subnet[1], n.subnet[2], last})
+	bytes := n.subnet.AsSlice()
+	bytes[len(bytes)-1] = last
+	host, _ := netip.AddrFromSlice(bytes)
+	return host
 }
 
-func (n *Network) node(dir string, as AS, host netip.Addr) *Node {
+func (n *Network) mtu() uint16 {
+	if n.subnet.Is6() {
+		return defaultMTUIPv6
+	}
+	return defaultMTU
+}
+
+func (n *Network) node(dir string, as AS, number byte) *Node {
+	host := n.host(number)
 	work := filepath.Join(dir, addr.FormatIA(as.IA, addr.WithFileSeparator()))
 	node := &Node{
 		AS: as, Host: host, Router: netip.AddrPortFrom(host, routerPort), Daemon: netip.AddrPortFrom(host, daemonPort),
@@ -190,16 +205,19 @@ func (n *Network) node(dir string, as AS, host netip.Addr) *Node {
 	}
 	sig := host
 	if n.Subnet.IsValid() {
-		sig = n.host(host.As4()[3] + sigHosts)
+		sig = n.host(number + sigHosts)
 	}
 	node.SIG = SIG{
 		netip.AddrPortFrom(sig, sigControlPort), netip.AddrPortFrom(sig, sigDataPort),
 		filepath.Join(work, "sig.routing"), filepath.Join(work, "sig.traffic"),
 	}
-	second := n.host(host.As4()[3] + secondSIGHosts)
+	second := n.host(number + secondSIGHosts)
 	node.SecondSIG = SIG{Control: netip.AddrPortFrom(second, sigControlPort), Data: netip.AddrPortFrom(second, sigDataPort)}
 	for i := range uint16(cmp.Or(as.Instances, 1)) {
 		id := fmt.Sprintf("cs%d", i+1)
+		if as.BuiltIn {
+			host = []netip.Addr{sig, second}[min(i, 1)]
+		}
 		node.Control = append(node.Control, Instance{
 			ID: id, Dir: filepath.Join(work, id, "scion"), work: filepath.Join(work, id),
 			Address: netip.AddrPortFrom(host, controlPort+i), API: netip.AddrPortFrom(host, apiPort+i),

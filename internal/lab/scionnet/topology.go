@@ -63,7 +63,7 @@ func (n *Network) ends(index int) (a, b interfaceEntry, _ error) {
 	}
 	idA, idB := Interfaces(index)
 	atA, atB := netip.AddrPortFrom(n.Nodes[link.A].Host, linkPort+idA), netip.AddrPortFrom(n.Nodes[link.B].Host, linkPort+idB)
-	mtu := cmp.Or(link.MTU, defaultMTU)
+	mtu := cmp.Or(link.MTU, n.mtu())
 	a = interfaceEntry{underlay{atA, atB}, link.B, link.Type, mtu, idB}
 	b = interfaceEntry{underlay{atB, atA}, link.A, opposite[link.Type], mtu, idA}
 	if link.Relayed {
@@ -90,7 +90,7 @@ func (n *Network) topologyJSON(node *Node) ([]byte, error) {
 		servers[instance.ID] = serverEntry{instance.Address}
 	}
 	file := topologyFile{
-		IA: node.IA, MTU: defaultMTU, Ports: "1024-65535", Attributes: []string{}, Control: servers, Discovery: servers,
+		IA: node.IA, MTU: int(n.mtu()), Ports: "1024-65535", Attributes: []string{}, Control: servers, Discovery: servers,
 		Routers: map[string]routerEntry{routerID: {node.Router, interfaces}},
 	}
 	if node.Core {

@@ -75,6 +75,7 @@ func databases(dir string, names ...string) (text string) {
 func (node *Node) settings(dir string) map[string]string {
 	return map[string]string{
 		node.RouterConfig: general(routerID, dir) + "[router]\nnum_processors = 1\nnum_slow_processors = 1\nbatch_size = 64\n" +
+			"receive_buffer_size = 4194304\nsend_buffer_size = 4194304\n" +
 			// A link is down after 2 s of silence, not 0.6 s, which a busy machine can cause.
 			"[router.bfd]\ndetect_mult = 10\n",
 		node.DaemonConfig: general("sd", dir) + databases(filepath.Dir(node.DaemonConfig), "trust_db", "path_db") +
