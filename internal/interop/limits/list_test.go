@@ -49,13 +49,12 @@ var listed = map[string]string{
 	"scion/control": `BadBeaconsEvictNothing FloodFromOneNeighbourLeavesTheOthersServed RatesAreShared SlowRequestsAreBounded
 		AnOfferPastTheLimitIsNotRead AnAnswerPastItsLimitIsNotRead ACallWithoutAnAnswerFails
 		CallersPastTheLimitHaveOnlyTheirLinksQuota ASiblingTooFarBehindIsSentEverything`,
+	"scion/scmp":     `ProbesAreBoundedAndPaced AProbeReadsOnlySoManyOtherPackets BadProbesAreNamed`,
 	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed ASilentResolverIsWaitedForOnce`,
 
-	"bridge": `BadInputCostsOnlyItsSender TheSIGIsNotOverfilled AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
+	"bridge": `BadInputCostsOnlyItsSender AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
 		ARouteGoesInTimeAndReturns ROAsPastTheLimitAreOnlyCounted`,
 	"bridge/binding": `BadStatementsAreNamed FilesAsPeopleSaveThem`,
-	"bridge/internal/sig": `APolicyThatCouldNotBeReadBackIsRefused ALargePolicyFileOrPageIsRefused AReloadCommandWithoutEndIsStopped
-		AFailureLeavesTheLastGoodPolicy RunFollowsTheSIG`,
 
 	"internal/httplimit": `ReadersInALoopGetTheirShareOfTheTime RequestsPastTheRateWait TheQuietestConnectionGivesWay`,
 	"internal/logqueue":  `AStoppedReaderCostsOnlyTheLinesPastTheQueue AFloodHidesOnlyItsOwnLines`,
