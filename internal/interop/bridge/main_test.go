@@ -22,7 +22,7 @@ import (
 
 const (
 	// patience bounds each wait for which nothing is promised, on a busy machine.
-	patience = 90 * time.Second
+	patience = 30 * time.Second
 	poll     = 20 * time.Millisecond
 )
 
@@ -53,7 +53,7 @@ func layOut(t *testing.T, spec sitenet.Spec) *network {
 	testenv.Must(t, err)
 	t.Cleanup(func() {
 		if t.Failed() {
-			t.Log(sites.Logs(15))
+			t.Log(sites.Logs(10))
 		}
 		sites.Close()
 	})

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	smallMTU = 1280
+	smallMTU = 700
 	// narrowMTU is that of a link behind a gateway.
 	narrowMTU = "1300"
 )
@@ -32,7 +32,18 @@ func TestPackets(t *testing.T) {
 		{Name: "far", Kind: sitenet.Pair, BIRD: &sitenet.BIRDSpec{}, Remotes: []string{"home"}},
 		{Name: "stock", Kind: sitenet.Stock, Remotes: []string{"home"}},
 	}})
-	n.home.Relays[0].Impair(scionnet.Impairment{MaxSize: smallMTU})
+	// The link itself carries more, since QUIC cannot do with less than 1,200 bytes.
+	var full, tooLarge atomic.Int64
+	n.home.Relays[0].Tap(func(_ scionnet.Direction, packet []byte) bool {
+		switch d := decode(packet); {
+		case d == nil || d.udp.DstPort != n.us.SIG.Data.Port():
+		case len(packet) == smallMTU:
+			full.Add(1)
+		case len(packet) > smallMTU:
+			tooLarge.Add(1)
+		}
+		return true
+	})
 	n.start()
 	n.awaitTraffic(n.far, n.stock)
 	n.play([]part{
@@ -41,6 +52,9 @@ func TestPackets(t *testing.T) {
 		{"traceroute", n.traceRoutes},
 		{"path MTU discovery", n.discoverPathMTU},
 	})
+	if full.Load() == 0 || tooLarge.Load() > 0 {
+		t.Errorf("%d frames have filled the small link, and %d were too large for it", full.Load(), tooLarge.Load())
+	}
 }
 
 // eachWay calls f for both directions between home and each of the sites, in both families.
@@ -97,18 +111,7 @@ func (n *network) transfer(from, to *sitenet.Site, address netip.Addr) {
 
 // sendFragments leaves out stock, whose SIG drops those of IPv4.
 func (n *network) sendFragments() {
-	var frames atomic.Int64
-	n.home.Relays[0].Tap(func(_ scionnet.Direction, packet []byte) bool {
-		if len(packet) > smallMTU-16 {
-			frames.Add(1)
-		}
-		return true
-	})
-	defer n.home.Relays[0].Tap(nil)
 	n.eachWay([]*sitenet.Site{n.far}, func(from, _ *sitenet.Site, address netip.Addr) { n.ping(from, address, "-M", "dont", "-s", "8000") })
-	if frames.Load() == 0 {
-		n.Error("no frame has filled the small link")
-	}
 }
 
 // routers returns those of a site, from the tunnel inward.

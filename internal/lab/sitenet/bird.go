@@ -19,7 +19,9 @@ const defaultHoldTime = 90 * time.Second
 // BIRD is a site's router. Its sessions are named isthmus1 and isthmus2.
 type BIRD struct {
 	Host *Host
-	site *Site
+	// Addresses are those toward the gateways.
+	Addresses []netip.Addr
+	site      *Site
 }
 
 func (b *BIRD) file(extension string) string {
@@ -28,7 +30,7 @@ func (b *BIRD) file(extension string) string {
 
 func (b *BIRD) start() error {
 	s := b.site
-	own := s.transfer.addresses(hostNumber)
+	own := b.Addresses
 	bfd := "off"
 	if s.spec.BIRD.BFD {
 		bfd = "on"
@@ -40,7 +42,7 @@ protocol direct { ipv4; ipv6; }
 protocol kernel { ipv4 { export where source = RTS_BGP; }; }
 protocol kernel { ipv6 { export where source = RTS_BGP; }; }
 protocol bfd { multihop { interval 300 ms; multiplier 3; }; }
-template bgp gateway {
+template bgp isthmus {
 	local %[1]s as %[3]d;
 	bfd %[4]s;
 	hold time %[5]d;
@@ -52,7 +54,7 @@ template bgp gateway {
 }
 `, own[0], own[1], s.ASN, bfd, cmp.Or(s.spec.BIRD.HoldTime, defaultHoldTime)/time.Second, s.Prefixes[0], s.Prefixes[1])
 	for i := range s.Gateways {
-		config += fmt.Sprintf("protocol bgp isthmus%d from gateway { neighbor %s as %d; }\n", i+1, numbered(s.transfer[0], i+1), s.ASN)
+		config += fmt.Sprintf("protocol bgp isthmus%d from isthmus { neighbor %s as %d; }\n", i+1, numbered(s.transfer[0], i+1), s.ASN)
 	}
 	if err := write(b.file(".conf"), config); err != nil {
 		return err

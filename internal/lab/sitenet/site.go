@@ -55,7 +55,7 @@ func (n *Network) newSite(index int, spec SiteSpec) *Site {
 	s.Addresses = subnets(s.Prefixes).addresses(hostNumber)
 	s.Advertised = slices.Clone(s.Prefixes)
 	if spec.BIRD != nil {
-		s.BIRD = &BIRD{site: s}
+		s.BIRD = &BIRD{Addresses: s.transfer.addresses(hostNumber), site: s}
 	}
 	return s
 }
