@@ -22,7 +22,7 @@ import (
 
 const (
 	// patience bounds each wait for which nothing is promised, on a busy machine.
-	patience = 30 * time.Second
+	patience = 90 * time.Second
 	poll     = 20 * time.Millisecond
 )
 

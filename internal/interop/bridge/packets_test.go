@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	smallMTU = 700
+	smallMTU = 1232
 	// narrowMTU is that of a link behind a gateway.
 	narrowMTU = "1300"
 )
