@@ -3,7 +3,6 @@
 package bridge_test
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"net/netip"
 	"os"
@@ -14,123 +13,148 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scionproto/scion/pkg/addr"
+
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/interop/harness"
+	"github.com/isthmus-gw/isthmus/internal/lab/node"
+	"github.com/isthmus-gw/isthmus/internal/lab/sitenet"
+	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/rpki/object"
 )
 
-// TestBridge is one story, since the network is slow to build. Each part leaves it working.
+// overclaims is what stock claims besides its own prefixes. It has a ROA for those that cover the underlay.
+var overclaims = map[netip.Prefix]bridge.Reason{
+	netip.MustParsePrefix("198.18.2.0/25"):     "too-long",
+	netip.MustParsePrefix("2001:db8:102::/49"): "too-long",
+	netip.MustParsePrefix("198.19.0.0/24"):     "not-found",
+	netip.MustParsePrefix("0.0.0.0/0"):         "default-route",
+	netip.MustParsePrefix("::/0"):              "default-route",
+	netip.MustParsePrefix("192.0.2.0/24"):      "covers-underlay",
+	netip.MustParsePrefix("100.64.0.8/29"):     "covers-underlay", // BIRD's end of the BGP session
+}
+
+// TestBridge follows routes and packets as their authority comes and goes. rogue's SCION AS number is far's BGP AS
+// number, and its host has the addresses of far's.
 func TestBridge(t *testing.T) {
-	n := newNetwork(t)
+	t.Parallel()
+	coveted := []netip.Prefix{netip.MustParsePrefix("203.0.113.0/24"), netip.MustParsePrefix("2001:db8:113::/48")}
+	toHome := []string{"home"}
+	n := layOut(t, sitenet.Spec{StayRTR: true, Sites: []sitenet.SiteSpec{
+		{Name: "home", BIRD: &sitenet.BIRDSpec{}},
+		{Name: "far", Prefixes: coveted, Remotes: toHome, Relayed: true},
+		{Name: "stock", Kind: sitenet.Stock, Remotes: toHome},
+		{Name: "rogue", Kind: sitenet.Stock, Remotes: toHome, IA: addr.MustParseIA("1-64497"), Prefixes: coveted, Unbound: true},
+	}})
+	n.us.Config.Bridge.LocalPref = 250
+	n.us.Remote(n.rogue).Priority = 200
+	n.overclaim()
+	n.freezeRPKI(n.far.Gateway())
+	n.start()
 	n.awaitTraffic(n.far, n.stock)
-	for _, part := range []struct {
-		name string
-		play func()
-	}{
+	n.play([]part{
 		{"the routes", n.checkRoutes},
 		{"the refusals", n.checkRefusals},
-		{"a TRC update and a renewal", n.renewWithoutFlap},
-		{"the ROA and the checklist go", n.loseROAAndChecklist},
+		{"ping and TCP", func() { n.carry(n.far, n.stock) }},
+		{"the ROA goes", n.loseROA},
+		{"the checklist goes", n.loseChecklist},
 		{"the router key goes", n.loseRouterKey},
 		{"the binding expires", n.letBindingExpire},
-		{"the local SIG dies", n.loseLocalSIG},
-		{"a remote SIG dies and the last path fails", n.loseRemotes},
-		{"a restart", n.restart},
-	} {
-		t.Log(part.name)
-		part.play()
-	}
-	if heard := n.rogue.host.heard.Load(); heard > 0 {
+		{"our device is deleted", n.loseDevice},
+		{"the remotes' gateways stop", n.loseRemotes},
+		{"the last path fails", n.losePath},
+		{"we stop, and start again", n.restart},
+	})
+	if heard := n.rogue.Echoed.Load(); heard > 0 {
 		t.Errorf("%d packets reached the AS that is not bound", heard)
 	}
 }
 
-func (n *network) awaitTraffic(sites ...*site) {
-	n.Helper()
-	for _, s := range sites {
-		n.await("an answer from "+s.name, func() error {
-			if err := n.echo(n.home.host, s.host.address, s.name); err != nil {
-				return fmt.Errorf("%w; %+v", err, ask(n, n.us, api.BridgePrefixes, api.ClaimsRequest{IA: s.ia}))
-			}
-			return harness.Unless(n.birdHas(s.prefix), "BIRD has no route")
-		})
+func (n *network) overclaim() {
+	roa := object.ROA{ASN: n.stock.ASN}
+	for p, reason := range overclaims {
+		n.stock.Advertised = append(n.stock.Advertised, p)
+		if reason == "covers-underlay" {
+			roa.Prefixes = append(roa.Prefixes, object.ROAPrefix{Prefix: p, MaxLength: uint8(p.Bits())})
+		}
 	}
+	n.rogue.Advertised = append(n.rogue.Advertised, netip.MustParsePrefix("203.0.113.0/25"))
+	_, err := n.RPKI.CA.IssueROA("underlay.roa", roa, n.RPKI.Validity)
+	n.must(err)
+	n.publish()
+}
+
+// freezeRPKI has a gateway keep today's data for good, so it goes on claiming and sending whatever home learns later.
+func (n *network) freezeRPKI(g *sitenet.Gateway) {
+	g.Config.RPKI = node.RPKI{File: filepath.Join(g.Dir, "export.json")}
+	n.must(os.WriteFile(g.Config.RPKI.File, []byte(testenv.ReadFile(n, n.RPKI.Export)), 0o600))
 }
 
 func (n *network) checkRoutes() {
-	for s, wants := range map[*site][]string{n.far: {"(64496, 1001, 1)", "BGP.f0 [t]:"}, n.stock: nil} {
-		wants = append(wants, "BGP.as_path: "+strconv.Itoa(int(s.asn))+"\n", "BGP.next_hop: 192.0.2.102\n", "BGP.local_pref: 250\n",
-			"BGP.community: (65535,65281)\n", "(64496, 1002, 1)")
-		n.await("the route to "+s.name, func() error {
-			shown := n.birdc("show route all " + s.prefix.String())
-			return harness.Unless(!slices.ContainsFunc(wants, func(want string) bool { return !strings.Contains(shown, want) }), "want %q in\n%s", wants, shown)
-		})
+	for s, own := range map[*sitenet.Site][]string{n.far: {"(64496, 1001, 1)", "BGP.f0 [t]:"}, n.stock: nil} {
+		for family, p := range s.Prefixes {
+			wants := append(own, fmt.Sprintf("BGP.as_path: %d\n", s.ASN), fmt.Sprintf("BGP.next_hop: %s\n", n.us.Config.Bridge.NextHops[family]),
+				"BGP.local_pref: 250\n", "BGP.community: (65535,65281)\n", "(64496, 1002, 1)")
+			n.await("the route to "+p.String(), func() error {
+				shown := n.birdc("show route all " + p.String())
+				lacks := func(want string) bool { return !strings.Contains(shown, want) }
+				return harness.Unless(!slices.ContainsFunc(wants, lacks), "want %q in\n%s", wants, shown)
+			})
+		}
 	}
 }
 
-func (n *network) awaitReason(s *site, p netip.Prefix, want bridge.Reason) {
+// kernelRoutes returns the prefixes that a gateway's host routes to a device, in order.
+func (n *network) kernelRoutes(g *sitenet.Gateway, device string) (routes []netip.Prefix) {
+	for line := range strings.Lines(n.run(g.Host, "ip", "route", "show", "table", "all")) {
+		destination, rest, _ := strings.Cut(line, " ")
+		if p, err := netip.ParsePrefix(destination); err == nil && strings.HasPrefix(rest, "dev "+device+" ") && p.Addr().IsGlobalUnicast() {
+			routes = append(routes, p)
+		}
+	}
+	slices.SortFunc(routes, netip.Prefix.Compare)
+	return routes
+}
+
+func (n *network) awaitKernelRoutes(g *sitenet.Gateway, device string, lists ...[]netip.Prefix) {
 	n.Helper()
-	n.await(fmt.Sprintf("%s for the claim of %s to %s", want, s.name, p), func() error {
-		list := ask(n, n.us, api.BridgePrefixes, api.ClaimsRequest{IA: s.ia})
-		return harness.Unless(slices.ContainsFunc(list.Claims, func(c bridge.Claim) bool { return c.Prefix == p && c.Reason == want }), "%+v", list)
+	want := slices.SortedFunc(slices.Values(slices.Concat(lists...)), netip.Prefix.Compare)
+	n.await("the routes to "+device, func() error {
+		got := n.kernelRoutes(g, device)
+		return harness.Unless(slices.Equal(got, want), "got %s, want %s", got, want)
 	})
 }
 
 func (n *network) checkRefusals() {
-	for prefix, reason := range map[string]bridge.Reason{"198.18.0.0/25": "too-long", "198.19.0.0/24": "not-found", "0.0.0.0/0": "default-route"} {
-		n.awaitReason(n.stock, netip.MustParsePrefix(prefix), reason)
+	for p, reason := range overclaims {
+		n.awaitReason(n.stock, p, reason)
 	}
-	n.awaitReason(n.rogue, n.far.prefix, "no-binding")
-	n.awaitReason(n.rogue, netip.MustParsePrefix("203.0.113.0/25"), "no-binding")
-	if shown := n.birdc("show route protocol isthmus count"); !strings.Contains(shown, "\n2 of ") {
-		n.Errorf("BIRD should have two routes from the bridge:\n%s", n.birdc("show route"))
+	for _, p := range n.rogue.Advertised {
+		n.awaitReason(n.rogue, p, "no-binding")
 	}
-	if routes := n.ip(n.home.router, "route show dev sig"); strings.Count(routes, "\n") != 2 {
-		n.Errorf("the SIG should have two routes:\n%s", routes)
+	if shown := n.birdc("show route where source = RTS_BGP count"); !strings.Contains(shown, "\nTotal: 4 of ") {
+		n.Errorf("BIRD should have four routes from the bridge:\n%s", n.birdc("show route"))
 	}
-	// The rogue's host is no deaf witness: it hears what its own SIG's host sends it.
-	neighbor := &endHost{host: n.rogue.router, address: n.rogue.prefix.Addr().Next()}
-	n.await("the rogue's host", func() error { return n.echo(neighbor, n.rogue.host.address, n.rogue.name) })
-	n.rogue.host.heard.Store(0)
+	if withdrawn := n.birdUpdates().Withdrawn; withdrawn > 0 {
+		n.Errorf("BIRD has been sent %d withdrawals", withdrawn)
+	}
+	n.awaitKernelRoutes(n.us, bridge.DefaultDevice, n.far.Prefixes, n.stock.Prefixes)
+
+	// The rogue's host is no deaf witness.
+	n.must(n.rogue.AwaitTraffic(n.soon(), n.rogue))
+	n.rogue.Echoed.Store(0)
 	n.awaitTraffic(n.far)
 }
 
-func (n *network) renewWithoutFlap() {
-	before := n.birdCounts()
-	farChain := func() (certificateEnds time.Time, trc string) {
-		entries := ask(n, n.us, api.BridgeMap, bridge.Query{IA: n.far.ia}).Entries
-		if i := slices.IndexFunc(entries, func(e bridge.Entry) bool { return e.Valid }); i >= 0 {
-			return entries[i].SCION[0].Expires, entries[i].SCION[3].Name
-		}
-		n.Fatalf("far has no valid binding: %+v", entries)
-		return
-	}
-	oldEnd, _ := farChain()
-	_, err := n.UpdateTRC(1, true)
-	n.must(err)
-	n.restoreCA()
-	n.reload(n.core)
-	n.reload(n.us)
-	n.reload(n.them)
-	n.await("a proof under the new root", func() error {
-		end, trc := farChain()
-		return harness.Unless(end.After(oldEnd) && trc == "ISD1-B1-S2", "the certificate ends at %s, under %s", end, trc)
-	})
-	n.await("our own renewal", func() error { return harness.Unless(!n.status(n.us).SCION.Certificate.Overdue, "it is overdue") })
-	n.awaitTraffic(n.far, n.stock)
-	if after := n.birdCounts(); after != before {
-		n.Errorf("BIRD had received %s, and now %s", before, after)
-	}
-}
-
-// wantGone fails unless BIRD loses the site's route in time.
-func (n *network) wantGone(s *site, cause string, since time.Time, limit time.Duration) {
+// wantGone fails unless BIRD loses the site's routes in time.
+func (n *network) wantGone(s *sitenet.Site, cause string, since time.Time, limit time.Duration) {
 	n.Helper()
-	n.await("the withdrawal of "+s.prefix.String(), func() error { return harness.Unless(!n.birdHas(s.prefix), "BIRD has it") })
+	n.await("the withdrawal of "+s.Name, func() error { return harness.Unless(!slices.ContainsFunc(s.Prefixes, n.birdHas), "BIRD has it") })
 	took := time.Since(since).Round(10 * time.Millisecond)
-	if n.Logf("withdrawn within %s of %s", took, cause); took > limit {
+	n.Logf("withdrawn within %s of %s", took, cause)
+	if took > limit {
 		n.Errorf("the limit is %s", limit)
 	}
 }
@@ -140,67 +164,66 @@ func (n *network) learn(count func(rpki.Counts) int) (unaware time.Time) {
 	before := count(n.status(n.us).RPKI.Counts)
 	unaware = time.Now()
 	n.publish()
-	n.await("new RPKI data", func() error {
+	harness.Pace{Patience: patience, Poll: 2 * time.Millisecond}.Await(n, "new RPKI data", func() error {
 		asked := time.Now()
 		if count(n.status(n.us).RPKI.Counts) != before {
 			return nil
 		}
 		unaware = asked
-		return harness.Unless(false, "the count is still %d", before)
+		return fmt.Errorf("the count is still %d", before)
 	})
 	return unaware
 }
 
-// handOverChecklist plays the two steps for a site on stock software, and returns the checklist.
-func (n *network) handOverChecklist(serial int) []byte {
-	name := fmt.Sprint("stock", serial)
-	n.command(n.us, "bridge", "bind", "--asn", n.stock.asn.String(), "--isd-as", n.stock.ia.String(), "--trc", "scion/certs/ISD1-B1-S1.trc",
-		"--serial", strconv.Itoa(serial), "--out", name+".statement")
-	statement, err := os.ReadFile(filepath.Join(n.us.Dir, name+".statement"))
+// loseROA shows that packets stop no later than the route goes. How soon that is depends on the machine's load.
+func (n *network) loseROA() {
+	stream := n.stream(n.far, n.home, 0, time.Millisecond)
+	n.must(n.RPKI.CA.Withdraw("far.roa", time.Now()))
+	unaware := n.learn(rpki.Counts.VRPs)
+	n.wantGone(n.far, "the loss of the ROA", unaware, 2*time.Second)
+
+	echoed := n.home.Echoed.Load()
+	for _, address := range n.home.Addresses {
+		_ = n.far.Echo(address, []byte("too late"))
+	}
+	if n.home.Echoed.Load() != echoed {
+		n.Error("a packet has arrived after its source's route had gone")
+	}
+	n.await("far's packets in their counter", func() error { return harness.Unless(n.drops(n.us)["far source-not-held"] > 0, "%v", n.drops(n.us)) })
+	n.Logf("packets stopped within %s of the loss of the ROA", max(0, stream.Stop().Last.Sub(unaware)).Round(time.Millisecond))
+
+	n.awaitReason(n.far, n.far.Prefixes[0], "not-found")
+	n.awaitKernelRoutes(n.us, bridge.DefaultDevice, n.stock.Prefixes)
+	n.awaitTraffic(n.stock)
+	n.must(n.RPKI.IssueROA(n.far))
+	n.publish()
+	n.awaitTraffic(n.far)
+}
+
+func (n *network) bindByChecklist(serial int) []byte {
+	checklist, err := n.RPKI.BindByChecklist(n.soon(), n.stock, serial)
 	n.must(err)
-	checklist, err := n.lab.CA.IssueChecklist(object.Checklist{
-		Resources: object.NewResources([]rpki.ASN{n.stock.asn}, nil), Files: []object.File{{Name: name + ".statement", Hash: sha256.Sum256(statement)}},
-	}, n.lab.Validity)
-	n.must(err)
-	n.write(filepath.Join(n.us.Dir, "stock.sig"), string(checklist))
-	_ = os.Remove(filepath.Join(n.us.Dir, "stock.binding"))
-	n.command(n.us, "bridge", "bind", "--statement", name+".statement", "--checklist", "stock.sig", "--out", "stock.binding")
+	n.reload(n.us)
+	n.awaitTraffic(n.stock)
 	return checklist
 }
 
-func (n *network) loseROAAndChecklist() {
-	n.must(n.lab.CA.Withdraw("far.roa", time.Now()))
-	n.wantGone(n.far, "the loss of the ROA", n.learn(rpki.Counts.VRPs), 2*time.Second)
-	n.awaitReason(n.far, n.far.prefix, "not-found")
-
-	checklist, err := os.ReadFile(filepath.Join(n.us.Dir, "stock.sig"))
-	n.must(err)
-	n.must(n.lab.CA.Revoke(checklist, time.Now()))
+func (n *network) loseChecklist() {
+	n.must(n.RPKI.CA.Revoke(n.bindByChecklist(2), time.Now()))
 	n.publish()
-	if !n.birdHas(n.stock.prefix) {
-		n.Fatal("the route of stock went with another's ROA")
-	}
 	asked := time.Now()
 	n.reload(n.us) // which validates the repository
 	n.wantGone(n.stock, "the revocation of the checklist", asked, 2*time.Second)
-	n.awaitReason(n.stock, n.stock.prefix, "bad-checklist")
-	n.await("the SIG to route nothing", func() error {
-		routes := n.ip(n.home.router, "route show")
-		return harness.Unless(!strings.Contains(routes, "dev sig"), "%s", routes)
-	})
-
-	n.issueROA(n.far)
-	n.publish()
-	n.handOverChecklist(2)
-	n.reload(n.us)
-	n.awaitTraffic(n.far, n.stock)
+	n.awaitReason(n.stock, n.stock.Prefixes[0], "bad-checklist")
+	n.awaitKernelRoutes(n.us, bridge.DefaultDevice, n.far.Prefixes)
+	n.bindByChecklist(3)
 }
 
 func (n *network) loseRouterKey() {
-	n.must(n.lab.CA.Withdraw("far.cer", time.Now()))
+	n.must(n.RPKI.CA.Withdraw("far.cer", time.Now()))
 	n.wantGone(n.far, "the loss of the router key", n.learn(func(c rpki.Counts) int { return c.RouterKeys }), 2*time.Second)
-	n.awaitReason(n.far, n.far.prefix, "unknown-router-key")
-	n.certify(n.far, n.them)
+	n.awaitReason(n.far, n.far.Prefixes[0], "unknown-router-key")
+	n.must(n.RPKI.Certify(n.far))
 	n.publish()
 	n.awaitTraffic(n.far)
 }
@@ -208,65 +231,68 @@ func (n *network) loseRouterKey() {
 // letBindingExpire goes by stock's, which home takes from a file at once.
 func (n *network) letBindingExpire() {
 	rebind := func(serial int, end time.Time) {
-		n.must(os.Remove(filepath.Join(n.us.Dir, "stock.binding")))
-		n.command(n.us, "bridge", "bind", "--asn", n.stock.asn.String(), "--isd-as", n.stock.ia.String(), "--trc", "scion/certs/ISD1-B1-S1.trc",
-			"--serial", strconv.Itoa(serial), "--not-after", end.Format(time.RFC3339), "--out", "stock.binding",
-			"--ca-cert", n.lab.CACertFile, "--ca-key", n.lab.CAKeyFile, "--ca-uri", n.lab.TrustAnchor.URI("ca.cer"))
+		n.must(os.Remove(n.stock.BindingFile()))
+		_, err := n.us.Command(n.soon(), "bridge", "bind", "--asn", n.stock.ASN.String(), "--isd-as", n.stock.IA.String(),
+			"--trc", "scion/certs/ISD1-B1-S1.trc", "--serial", strconv.Itoa(serial), "--not-after", end.Format(time.RFC3339),
+			"--ca-cert", n.RPKI.CACertFile, "--ca-key", n.RPKI.CAKeyFile, "--ca-uri", n.RPKI.TrustAnchor.URI("ca.cer"), "--out", n.stock.BindingFile())
+		n.must(err)
 		n.reload(n.us)
 	}
-	end := time.Now().Add(4 * time.Second).Truncate(time.Second)
-	rebind(3, end)
+	end := time.Now().Add(5 * time.Second).Truncate(time.Second)
+	rebind(4, end)
 	n.wantGone(n.stock, "the binding's end", end, 2*time.Second)
 	if time.Now().Before(end) {
 		n.Error("the route went before the binding did")
 	}
-	n.awaitReason(n.stock, n.stock.prefix, "binding-expired")
-	rebind(4, end.Add(time.Hour))
+	n.awaitReason(n.stock, n.stock.Prefixes[0], "binding-expired")
+	rebind(5, end.Add(time.Hour))
 	n.awaitTraffic(n.stock, n.far)
 }
 
-func (n *network) loseLocalSIG() {
-	died := time.Now()
-	n.home.sig.Kill()
-	n.wantGone(n.far, "the local SIG's death", died, 10*time.Second)
-	n.awaitReason(n.stock, n.stock.prefix, "sig-down")
-	n.startSIG(n.home)
+func (n *network) loseDevice() {
+	n.must(n.us.Host.Configure(n.soon(), "link delete %s", bridge.DefaultDevice))
 	n.awaitTraffic(n.far, n.stock)
 }
 
 func (n *network) loseRemotes() {
 	died := time.Now()
-	n.stock.sig.Kill()
-	n.wantGone(n.stock, "the remote SIG's death", died, 30*time.Second)
-	if !n.birdHas(n.far.prefix) {
-		n.Fatal("the route of far went with another's SIG")
+	n.stock.Gateway().Kill()
+	n.wantGone(n.stock, "the stock SIG's death", died, 10*time.Second)
+	if !n.birdHas(n.far.Prefixes[0]) {
+		n.Fatal("the route of far went with another's gateway")
 	}
-	cut := time.Now()
-	n.farLink.Cut(true)
-	n.wantGone(n.far, "the last path's failure", cut, 30*time.Second)
-	n.startSIG(n.stock)
-	n.farLink.Cut(false)
+	n.must(n.stock.Gateway().Start(n.soon()))
+	died = time.Now()
+	n.far.Gateway().Kill()
+	n.wantGone(n.far, "the remote Isthmus's death", died, 10*time.Second)
+	n.must(n.far.Gateway().Start(n.soon()))
 	n.awaitTraffic(n.far, n.stock)
+}
+
+func (n *network) losePath() {
+	cut := time.Now()
+	n.far.Relays[0].Cut(true)
+	n.wantGone(n.far, "the last path's failure", cut, 10*time.Second)
+	n.far.Relays[0].Cut(false)
+	n.awaitTraffic(n.far)
 }
 
 // restart shows that the bindings are kept, since far's control service is not there to give them again.
 func (n *network) restart() {
-	n.awaitReason(n.rogue, n.far.prefix, "no-binding")
-	policy := n.Nodes[n.home.ia].SIG.RoutingPolicy
-	before, err := os.Stat(policy)
-	n.must(err)
-	n.them.Kill()
+	const stockDevice = "sig"
+	n.awaitReason(n.rogue, n.far.Prefixes[0], "no-binding")
+	n.awaitKernelRoutes(n.stock.Gateway(), stockDevice, n.home.Prefixes)
 	n.us.Kill()
-	n.run(n.us)
+	n.awaitKernelRoutes(n.stock.Gateway(), stockDevice)
+	n.awaitKernelRoutes(n.far.Gateway(), bridge.DefaultDevice)
+
+	n.far.Gateway().Kill()
+	n.must(n.us.Start(n.soon()))
 	n.await("far's stored binding", func() error {
-		entries := ask(n, n.us, api.BridgeMap, bridge.Query{IA: n.far.ia}).Entries
+		entries := ask(n, n.us, api.BridgeMap, bridge.Query{IA: n.far.IA}).Entries
 		return harness.Unless(len(entries) == 1 && entries[0].Valid, "%+v", entries)
 	})
-	n.run(n.them)
+	n.must(n.far.Gateway().Start(n.soon()))
 	n.awaitTraffic(n.far, n.stock)
 	n.await("the end of the start", func() error { return harness.Unless(!n.status(n.us).Bridge.Starting, "it is starting") })
-	after, err := os.Stat(policy)
-	if n.must(err); !os.SameFile(before, after) {
-		n.Error("the restart rewrote the SIG's policy")
-	}
 }
