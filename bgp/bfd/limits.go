@@ -16,6 +16,8 @@ const (
 const (
 	// slowInterval is the least time between packets while a session is not Up (RFC 5880 section 6.8.3).
 	slowInterval = time.Second
+	// restartTime is how long a peer that has begun a new session has to bring it Up, at the slow pace.
+	restartTime = 5 * time.Second
 	// closeTime is the longest that Close waits for peers to confirm AdminDown.
 	closeTime = time.Second
 	// openRetry is the pause after a session's sockets could not be opened.

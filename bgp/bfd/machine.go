@@ -26,6 +26,8 @@ type remote struct {
 	multiplier uint8
 	demand     bool
 	final      bool
+	// restarted is set if the peer has begun a new session, with another discriminator, while ours is Up.
+	restarted bool
 	// heard is when it came. It is zero once a Detection Time has passed.
 	heard time.Time
 }
@@ -44,9 +46,11 @@ type machine struct {
 	diagnostic codec.DiagnosticType
 	since      time.Time
 	remote     remote
-	// failures counts the changes from Up to Down that the peer's AdminDown did not cause. lastFailure is the latest's cause.
+	// failures counts the changes from Up to Down, but for the peer's AdminDown or restart. lastFailure is the latest's cause.
 	failures    uint64
 	lastFailure codec.DiagnosticType
+	// restartEnds, unless zero, is when the peer's restart becomes a failure after all.
+	restartEnds time.Time
 
 	// advertised is in our packets, and confirmed is what the peer is known to have. They differ during a Poll Sequence.
 	advertised, confirmed intervals
@@ -68,9 +72,14 @@ func newMachine(multihop bool, discriminator uint32, timers Timers, send func(pa
 }
 
 func (m *machine) enter(state State, diagnostic codec.DiagnosticType, now time.Time) {
-	if m.state == Up && state == Down && m.remote.state != AdminDown { // RFC 5882 section 4.2
-		m.failures++
-		m.lastFailure = diagnostic
+	switch {
+	case state == Up || state == AdminDown:
+		m.restartEnds = time.Time{}
+	case m.state != Up || m.remote.state == AdminDown: // RFC 5882 section 4.2
+	case m.remote.restarted: // RFC 5882 section 3.3; FRR does it as the BGP session comes up
+		m.restartEnds = now.Add(restartTime)
+	default:
+		m.fail(diagnostic)
 	}
 	if m.state == Up || state == Up || m.since.IsZero() {
 		m.since = now
@@ -78,6 +87,11 @@ func (m *machine) enter(state State, diagnostic codec.DiagnosticType, now time.T
 	m.state = state
 	m.diagnostic = diagnostic
 	m.negotiate()
+}
+
+func (m *machine) fail(diagnostic codec.DiagnosticType) {
+	m.failures++
+	m.lastFailure = diagnostic
 }
 
 // negotiate brings the advertised intervals into line with the timers and the state (RFC 5880 section 6.8.3).
@@ -117,13 +131,22 @@ func (m *machine) givingNotice() bool { return !m.noticeEnds.IsZero() }
 
 // receive takes a packet that decode has accepted (RFC 5880 section 6.8.6).
 func (m *machine) receive(p packet, now time.Time) Discard {
-	if !m.owns(p) {
+	if p.YourDiscriminator != 0 && p.YourDiscriminator != m.discriminator {
+		return WrongDiscriminator
+	}
+	restarted := m.state == Up && p.YourDiscriminator == 0 && p.MyDiscriminator != m.remote.discriminator
+	if restarted && m.multihop {
+		// No TTL guards this session, so anybody may have sent that. If it is true, the old session will fall silent.
+		m.remote.restarted = true
 		return WrongDiscriminator
 	}
 	m.remote = remote{
 		state: State(p.State), discriminator: p.MyDiscriminator,
 		intervals:  intervals{tx: duration(p.DesiredMinTxInterval), rx: duration(p.RequiredMinRxInterval)},
-		multiplier: p.DetectTimeMultiplier, demand: p.Demand, final: p.Final, heard: now,
+		multiplier: p.DetectTimeMultiplier, demand: p.Demand, final: p.Final, restarted: restarted, heard: now,
+	}
+	if m.remote.state == AdminDown {
+		m.restartEnds = time.Time{}
 	}
 	if p.Final {
 		m.confirmed = m.advertised
@@ -150,15 +173,6 @@ func (m *machine) receive(p packet, now time.Time) Discard {
 	return accepted
 }
 
-// owns reports whether a packet from the peer's address is this session's. No TTL guards a multihop session, so while that
-// is Up a packet must have one of its two discriminators: to forge the address is not enough to end it.
-func (m *machine) owns(p packet) bool {
-	if p.YourDiscriminator != 0 {
-		return p.YourDiscriminator == m.discriminator
-	}
-	return !m.multihop || m.state != Up || p.MyDiscriminator == m.remote.discriminator
-}
-
 // detectionTime is that of RFC 5880 section 6.8.4.
 func (m *machine) detectionTime() time.Duration {
 	return time.Duration(m.remote.multiplier) * max(m.advertised.rx, m.confirmed.rx, m.remote.tx)
@@ -169,13 +183,17 @@ func (m *machine) expire(now time.Time) {
 	if !now.Before(m.noticeEnds) {
 		m.noticeEnds = time.Time{}
 	}
+	if !m.restartEnds.IsZero() && !now.Before(m.restartEnds) {
+		m.restartEnds = time.Time{}
+		m.fail(codec.DiagnosticNeighborSignaledSessionDown)
+	}
 	if m.remote.heard.IsZero() || now.Sub(m.remote.heard) < m.detectionTime() {
 		return
 	}
-	m.remote = unheard
 	if m.state == Init || m.state == Up {
 		m.enter(Down, codec.DiagnosticControlDetectionTimeExpired, now)
 	}
+	m.remote = unheard
 }
 
 // transmitInterval is that of RFC 5880 section 6.8.7, but that a notice keeps the earlier pace. At the slow one, a
@@ -211,7 +229,7 @@ func (m *machine) transmit(now time.Time) {
 
 // deadline returns when expire or transmit next has work, or zero for never.
 func (m *machine) deadline() time.Time {
-	first := earlier(m.nextPacket(), m.noticeEnds)
+	first := earlier(m.nextPacket(), earlier(m.noticeEnds, m.restartEnds))
 	if m.remote.heard.IsZero() {
 		return first
 	}

@@ -130,6 +130,30 @@ func TestAPeerThatWasNeverUpIsNoFailure(t *testing.T) {
 	p.expect(t, Down, Down, 0)
 }
 
+func TestAPeersRestartIsAFailureOnlyIfItDoesNotComeUp(t *testing.T) {
+	for _, multihop := range []bool{false, true} {
+		for _, hearsUs := range []bool{true, false} {
+			p := upPair(t)
+			p.a.multihop = multihop
+			p.b.machine = newMachine(multihop, 3, defaults, p.wire(p.b, p.a), p.now)
+			if !hearsUs {
+				p.a.lose = forever
+			}
+			p.run(7 * time.Second)
+			if hearsUs {
+				p.expect(t, Up, Up, 0)
+			} else {
+				p.expect(t, Init, Down, 1)
+			}
+			p.b.lose = forever
+			p.run(time.Second)
+			if p.a.failures != 1 {
+				t.Errorf("%d failures in all", p.a.failures)
+			}
+		}
+	}
+}
+
 func TestPacketsAreJittered(t *testing.T) {
 	p := upPair(t)
 	p.a.sent = nil

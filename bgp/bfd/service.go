@@ -49,7 +49,8 @@ type Service struct {
 }
 
 // NewService returns a service without sessions. It calls onFailure, with the diagnostic, when a session that was Up
-// goes Down. AdminDown at either end is no failure. Close must follow.
+// goes Down. AdminDown at either end is no failure, nor is a restart of the peer's session that soon comes Up.
+// Close must follow.
 func NewService(ctx context.Context, log *slog.Logger, onFailure func(_ Path, diagnostic string)) *Service {
 	v := &Service{
 		log: log, onFailure: onFailure, closing: make(chan struct{}), sessions: map[Path]*session{}, discriminators: map[uint32]bool{},

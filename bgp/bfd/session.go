@@ -221,8 +221,8 @@ func (s *session) report(done <-chan struct{}, log *slog.Logger, onFailure func(
 		case st.Failures > last.Failures:
 			onFailure(s.path, st.LastFailure)
 			log.Warn("BFD has failed", "diagnostic", st.LastFailure)
-		case last.State == Up && st.State == Down:
-			log.Info("the peer has turned BFD off")
+		case last.State == Up && (st.State == Down || st.State == Init):
+			log.Info("the peer has turned BFD off, or restarted it")
 		}
 		if st.State == Up && st.Since != last.Since {
 			log.Info("BFD is up")

@@ -30,7 +30,7 @@ const (
 )
 
 // ErrPortTaken means that another program holds BFD's port, and does not share it.
-var ErrPortTaken = errors.New("another program holds the port, as FRR's bfdd does")
+var ErrPortTaken = errors.New("another program holds the port, and does not share it")
 
 // Path says between which addresses a session runs. There is one session for each.
 type Path struct {
@@ -102,7 +102,7 @@ func setOptions(options []option) func(_, _ string, c syscall.RawConn) error {
 // sockets are the two of one session.
 type sockets struct {
 	// in is connected to the peer's address, at any port. So the kernel gives it only that peer's packets: no other sender
-	// can fill its buffer, and a BIRD on this host still gets those of its own sessions, on the same address and port.
+	// can fill its buffer, and BIRD or FRR on this host still gets those of its own sessions, on the same address and port.
 	in *net.UDPConn
 	// out is not connected, so that an ICMP error costs no packet.
 	out           *net.UDPConn

@@ -82,6 +82,7 @@ var (
 	loadRows = []row{
 		{"stress", "A 3 s hold time under an attested table, a VRP swap and bad signatures, in line", stressRow(inLine, fullRoutes)},
 		{"stress-embedded", "The same, embedded, with a sixth of the routes", stressRow(embedded, attestedRoutes)},
+		{"bfd", "BFD with 100 neighbours, while four full tables load in line, and one embedded", (*bench).bfdRow},
 		{"stall", "A neighbour that stops reading, in line", stallRow(false)},
 		{"stall-embedded", "The same, embedded, with a fortieth of the routes", stallRow(true)},
 		{"churn", "Churn in routes and VRPs under a full table, in line", churnRow(inLine, fullRoutes)},

@@ -29,7 +29,7 @@ func inLine(r *rig, neighbors int, data *rpki.Table) error {
 	return r.startGateway(data, func() (sections []string) {
 		for n, l := range r.routers {
 			sections = append(sections, r.neighborSection(n, neighborAS(n), matchAll)+
-				fmt.Sprintf("router = { address = %q, via = %q }\n", l.Addr(), viaAddr(n)))
+				fmt.Sprintf("router = { address = %q, via = %q, bfd = %t }\n", l.Addr(), viaAddr(n), r.bfd))
 		}
 		return sections
 	})
@@ -58,6 +58,9 @@ import = %s
 export = %s
 attest = true
 `, neighborAddr(n), asn, asn != localAS, r.imports[n].inTOML(), export)
+	if r.bfd {
+		section += "bfd = true\n"
+	}
 	if r.providers {
 		section += "role = \"provider\"\n"
 	}

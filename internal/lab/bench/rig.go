@@ -60,6 +60,8 @@ type rig struct {
 	station net.Addr
 	// providers gives each neighbour that role, and BIRD the rules that the gateway has by default.
 	providers bool
+	// bfd turns that on for each neighbour and router.
+	bfd bool
 	// imports has the neighbours' import filters. Those that lack one take all.
 	imports map[int]prefixList
 	// configure writes the subject's config, from the settings above.
