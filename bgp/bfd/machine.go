@@ -26,7 +26,7 @@ type remote struct {
 	multiplier uint8
 	demand     bool
 	final      bool
-	// restarted is set if the peer has begun a new session, with another discriminator, while ours is Up.
+	// restarted is set if the peer has given up its session for a new one, while ours is Up.
 	restarted bool
 	// heard is when it came. It is zero once a Detection Time has passed.
 	heard time.Time
@@ -140,10 +140,12 @@ func (m *machine) receive(p packet, now time.Time) Discard {
 		m.remote.restarted = true
 		return WrongDiscriminator
 	}
+	// We have not said Down, so this is no answer to us. FRR sends it as it deletes a session that it is about to replace.
+	deleted := m.state == Up && State(p.State) == Down && p.Diagnostic == codec.DiagnosticNeighborSignaledSessionDown
 	m.remote = remote{
 		state: State(p.State), discriminator: p.MyDiscriminator,
 		intervals:  intervals{tx: duration(p.DesiredMinTxInterval), rx: duration(p.RequiredMinRxInterval)},
-		multiplier: p.DetectTimeMultiplier, demand: p.Demand, final: p.Final, restarted: restarted, heard: now,
+		multiplier: p.DetectTimeMultiplier, demand: p.Demand, final: p.Final, restarted: restarted || deleted, heard: now,
 	}
 	if m.remote.state == AdminDown {
 		m.restartEnds = time.Time{}

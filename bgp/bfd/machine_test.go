@@ -154,6 +154,26 @@ func TestAPeersRestartIsAFailureOnlyIfItDoesNotComeUp(t *testing.T) {
 	}
 }
 
+func TestFRRsDeletionOfASessionIsAFailureOnlyIfNoneFollows(t *testing.T) {
+	for _, follows := range []bool{true, false} {
+		p := upPair(t)
+		last := p.b.packet()
+		last.State = codec.StateDown
+		last.Diagnostic = codec.DiagnosticNeighborSignaledSessionDown
+		p.a.receive(last, p.now)
+		p.b.machine = newMachine(false, 3, defaults, p.wire(p.b, p.a), p.now)
+		if !follows {
+			p.b.lose = forever
+		}
+		p.run(restartTime)
+		if follows {
+			p.expect(t, Up, Up, 0)
+		} else if p.a.failures != 1 {
+			t.Errorf("%d failures", p.a.failures)
+		}
+	}
+}
+
 func TestPacketsAreJittered(t *testing.T) {
 	p := upPair(t)
 	p.a.sent = nil

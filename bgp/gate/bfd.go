@@ -48,7 +48,7 @@ func (c SessionConfig) BFDLegs() (legs []BFDLeg) {
 func (n *neighbor) bfdLegs() []BFDLeg {
 	legs := n.config().BFDLegs()
 	for i := range legs {
-		legs[i].AdminDown = n.maintenance.load().IsShutDown()
+		legs[i].AdminDown = n.bfdOff.Load() || n.maintenance.load().IsShutDown()
 		if local := n.local.Load(); local != nil && !legs[i].Router {
 			legs[i].Local = *local
 		}

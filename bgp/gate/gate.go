@@ -98,7 +98,7 @@ func (g *Gate) Listening() (addrs []netip.AddrPort) {
 // ViaPort returns the port, at the neighbour's Via address, that the router dials. It is 0 for a passive neighbour.
 func (g *Gate) ViaPort(neighbor netip.Addr) uint16 { return g.neighbor(neighbor).viaPort() }
 
-// Close stops the gate taking connections, and ends BFD with AdminDown. Sessions go on until Run's context ends.
+// Close stops the gate taking connections. Sessions go on until Run's context ends.
 func (g *Gate) Close() {
 	g.mu.Lock()
 	g.closed = true
@@ -110,7 +110,6 @@ func (g *Gate) Close() {
 		l.Close()
 	}
 	g.changed.Raise()
-	g.bfd.service.Close()
 }
 
 // Run serves sessions. It returns once the gate is closed and the last has ended; ctx does both, and
@@ -118,6 +117,7 @@ func (g *Gate) Close() {
 func (g *Gate) Run(ctx context.Context) {
 	defer context.AfterFunc(ctx, g.Close)()
 	g.startBFD()
+	defer g.bfd.service.Close()
 	var wg sync.WaitGroup
 	defer wg.Wait()
 	for _, l := range g.listeners {

@@ -28,6 +28,8 @@ type neighbor struct {
 	maintenance *maintenanceState
 	// local is our address in the latest session, or nil before the first.
 	local atomic.Pointer[netip.Addr]
+	// bfdOff is set once the gate is about to end the session for good.
+	bfdOff atomic.Bool
 
 	mu sync.Mutex
 	// connections counts the sessions, and those whose second leg is still being dialled.

@@ -17,6 +17,14 @@ func (g *Gate) Shutdown() {
 	for _, s := range sessions {
 		s.muted.Store(true)
 	}
+	// AdminDown goes before a Cease. Under graceful restart Run says it once the connection has closed, since FRR
+	// answers it on an open one with a Cease, and drops our routes.
+	for _, s := range sessions {
+		if s.needsCease() {
+			s.neighbor.bfdOff.Store(true)
+		}
+	}
+	g.updateBFD()
 	for _, s := range sessions {
 		if s.needsCease() {
 			s.stop(wire.AdministrativeShutdown())

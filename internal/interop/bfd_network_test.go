@@ -142,7 +142,7 @@ func (l *bfdLAN) witness(asn uint32, from, to netip.Addr) *bgppeer.Peer {
 // startBFDD starts FRR's BFD daemon, for the zebra that has its socket in dir.
 func startBFDD(t *testing.T, enter []string, dir, config string) {
 	file := filepath.Join(dir, "bfdd.conf")
-	must(t, os.WriteFile(file, []byte("log timestamp precision 3\ndebug bfd peer\ndebug bfd zebra\n"+config), 0o644))
+	must(t, os.WriteFile(file, []byte("debug bfd peer\n"+config), 0o644))
 	command := slices.Concat(enter, []string{
 		testenv.Program(t, "/usr/lib/frr/bfdd", "Debian's frr"), "--log", "stdout", "--vty_port", "0", "--config_file", file,
 		"--pid_file", filepath.Join(dir, "bfdd.pid"), "--vty_socket", dir, "--socket", filepath.Join(dir, "zserv"),

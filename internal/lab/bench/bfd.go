@@ -33,8 +33,14 @@ func (b *bench) bfdRow() (figures []Figure, _ error) {
 				return err
 			}
 			began := time.Now()
-			if _, err := r.feed(t, part.feeds); err != nil {
+			sinks, err := r.feed(t, part.feeds)
+			if err != nil {
 				return err
+			}
+			for _, s := range sinks {
+				if _, err := s.await(r.ctx); err != nil {
+					return err
+				}
 			}
 			figures = append(figures, count(part.name+": sessions", sessions), seconds(part.name+": no failure in", time.Since(began)))
 			return r.awaitBFD()
