@@ -73,6 +73,15 @@ groups:
           description: 'Check the validator, and the way to it, before the source''s last data expires.'
           runbook: runbook.md#isthmussourcedown
 
+      - alert: IsthmusSourceRetiring
+        expr: sum without (condition, severity) (isthmus_notices{condition="SourceRetiring"})
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The RPKI source {{ $labels.source }} has left the config, but is still in use.'
+          description: 'Bring the new sources up, or take those that are not out of the config.'
+          runbook: runbook.md#isthmussourceretiring
+
       - alert: IsthmusSourceFrozen
         expr: sum without (condition, severity) (isthmus_notices{condition="SourceFrozen"})
         for: 10m

@@ -245,6 +245,9 @@ func (s *Service) refreshCA() {
 // Signer returns what signs for this AS at the given time.
 func (s *Service) Signer(at time.Time) (*pki.Signer, error) { return s.keys.signer(at) }
 
+// Config returns the config, with its defaults filled in.
+func (s *Service) Config() Config { return s.config }
+
 // Topology returns the AS's topology, which must not be modified.
 func (s *Service) Topology() *topology.Topology { return s.topology }
 

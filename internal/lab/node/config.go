@@ -12,6 +12,7 @@ import (
 type Config struct {
 	ASN      uint32     `toml:"asn,omitzero"`
 	RouterID netip.Addr `toml:"router_id,omitzero"`
+	Log      Log        `toml:"log,omitzero"`
 	API      API        `toml:"api,omitzero"`
 	RPKI     RPKI       `toml:"rpki,omitzero"`
 	OA       OA         `toml:"oa,omitzero"`
@@ -54,6 +55,11 @@ type Remote struct {
 	Description string   `toml:"description,omitempty"`
 	Bindings    []string `toml:"bindings,omitempty"`
 	RPKIOnly    bool     `toml:"rpki_only,omitzero"`
+}
+
+// Log is the [log] section.
+type Log struct {
+	Level string `toml:"level"`
 }
 
 // API is the [api] section.
