@@ -82,6 +82,19 @@ func TestEveryPlannedEndSaysAdminDown(t *testing.T) {
 	}
 }
 
+func TestCloseDoesNotWaitLongForAPeer(t *testing.T) {
+	path := newPath(t)
+	slow := Timers{MaxInterval, 255} // its notice would last for hours
+	peer := listen(t, path.Peer, singleHopPort)
+	ours := startService(t, nil, Config{Path: path, Timers: slow})
+	testenv.OK(peer.Read(make([]byte, maxLength)))
+	testenv.Must(t, ipv4.NewConn(peer).SetTTL(maxTTL))
+	testenv.OK(peer.WriteToUDPAddrPort(downPacket, netip.AddrPortFrom(path.Local, singleHopPort)))
+	await(t, ours, path, func(st Status) bool { return st.State == Init })
+	ours.Close()
+	await(t, ours, path, isGone)
+}
+
 func TestAClientThatIsStuckHoldsUpNoSession(t *testing.T) {
 	path := newPath(t)
 	path.Multihop = true

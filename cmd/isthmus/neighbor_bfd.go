@@ -45,3 +45,16 @@ func formatBFD(s api.BFDStatus) string {
 	}
 	return text
 }
+
+// stateWithBFD is the session's state, and that of each BFD session that it has.
+func stateWithBFD(n api.NeighborStatus) string {
+	text := string(n.BGPState)
+	for _, s := range n.BFD {
+		if s.Leg == api.BFDWithRouter {
+			text += ", router's BFD " + string(s.State)
+		} else {
+			text += ", BFD " + string(s.State)
+		}
+	}
+	return text
+}

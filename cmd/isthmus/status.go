@@ -150,7 +150,7 @@ func printNeighbors(w io.Writer, neighbors []api.NeighborStatus) {
 		fmt.Fprintln(w, "\nNEIGHBOR\tAS\tSTATE\tFOR\tRECEIVED\tACCEPTED\tSTRONG\tSENT\tDESCRIPTION")
 	}
 	for _, n := range neighbors {
-		fmt.Fprintf(w, "%s\t%d\t%s\t%s\t%d\t%d\t%d\t%d\t%s\n", n.Address, uint32(n.ASN), n.BGPState, age(n.Since),
+		fmt.Fprintf(w, "%s\t%d\t%s\t%s\t%d\t%d\t%d\t%d\t%s\n", n.Address, uint32(n.ASN), stateWithBFD(n), age(n.Since),
 			n.Received, n.Accepted, n.Verdicts["strong"], n.Sent, orDash(safetext.Line(n.Description)))
 	}
 }

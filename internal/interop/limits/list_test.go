@@ -7,7 +7,9 @@ var listed = map[string]string{
 	"bgp/gate": `ThePrefixLimitCountsRefusedRoutes AResetNotifiesBothSidesAndNoOtherSession ANeighboursConnectionsAreLimited
 		ASideThatStopsReadingSlowsOnlyItsOwnSender ASideThatNeverReadsAgainIsDropped AConnectionOnWhichNobodySpeaksIsDropped
 		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain AnUnansweredDialIsGivenUp
-		AStalledGateStopsItsKeepalivesAndSaysSo EndOfRIBWaitsForAnotherNeighboursRoutesButNotForEver`,
+		AStalledGateStopsItsKeepalivesAndSaysSo EndOfRIBWaitsForAnotherNeighboursRoutesButNotForEver
+		ABusyRouterGetsTheCeaseAfterABFDFailure`,
+	"bgp/bfd":     `APeersRestartIsAFailureOnlyIfItDoesNotComeUp CloseDoesNotWaitLongForAPeer`,
 	"bgp/wire":    `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
 	"bgp/mrt":     `OversizedRecordIsPassedOver`,
 	"bgp/speaker": `NobodyHangsOnABusySpeaker PathsPastTheLimitAreNotSent`,
