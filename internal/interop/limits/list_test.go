@@ -9,9 +9,11 @@ var listed = map[string]string{
 		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain AnUnansweredDialIsGivenUp
 		AStalledGateStopsItsKeepalivesAndSaysSo EndOfRIBWaitsForAnotherNeighboursRoutesButNotForEver
 		ABusyRouterGetsTheCeaseAfterABFDFailure`,
-	"bgp/bfd":     `APeersRestartIsAFailureOnlyIfItDoesNotComeUp CloseDoesNotWaitLongForAPeer`,
-	"bgp/wire":    `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
-	"bgp/mrt":     `OversizedRecordIsPassedOver`,
+	"bgp/bfd":  `APeersRestartIsAFailureOnlyIfItDoesNotComeUp CloseDoesNotWaitLongForAPeer`,
+	"bgp/wire": `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
+	"bgp/mrt":  `OversizedRecordIsPassedOver ARouteTooLargeForADumpCostsOnlyItself`,
+	"bgp/bmp": `AStationThatPausesCatchesUpInBoundedMemory AStationThatFallsTooFarBehindGetsAFreshDump DialsBackOff
+		ARouteThatNoMessageCanHoldIsWithdrawn`,
 	"bgp/speaker": `NobodyHangsOnABusySpeaker PathsPastTheLimitAreNotSent`,
 	"oa": `LeakedTableIsHeldPastTheLimit ClockChangesTheVerdict OneOriginCannotTakeEveryGraceClock GraceClocksAreLimitedInAll
 		OneRouterCannotFillTheAOPL AFullAOPLListsNoMore PastTheLimitOnDeparturesEveryOlderAttestationIsAReplay
@@ -63,7 +65,7 @@ var listed = map[string]string{
 	"internal/logqueue":  `AStoppedReaderCostsOnlyTheLinesPastTheQueue AFloodHidesOnlyItsOwnLines`,
 
 	"internal/api":    `AnyHTTPClientCanCall`,
-	"internal/config": `ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
+	"internal/config": `BadStationsAreNamed ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
 	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited
 		LargeAttributesEndAnAnswerEarly SlowCallersAndLongHeadersAreCutOff`,
 	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo
