@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -48,13 +49,13 @@ func formatBFD(s api.BFDStatus) string {
 
 // stateWithBFD is the session's state, and that of each BFD session that it has.
 func stateWithBFD(n api.NeighborStatus) string {
-	text := string(n.BGPState)
+	states := []string{string(n.BGPState)}
 	for _, s := range n.BFD {
 		if s.Leg == api.BFDWithRouter {
-			text += ", router's BFD " + string(s.State)
+			states = append(states, "router's BFD "+string(s.State))
 		} else {
-			text += ", BFD " + string(s.State)
+			states = append(states, "BFD "+string(s.State))
 		}
 	}
-	return text
+	return strings.Join(states, ", ")
 }

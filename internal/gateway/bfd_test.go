@@ -29,7 +29,7 @@ var patientBFD = keys{"bfd": "true", "bfd_multiplier": "100"}
 
 func (s *site) bfdPeer(path bfd.Path) bfdPeer {
 	service := bfd.NewService(s.ctx, slog.New(slog.DiscardHandler), func(_ bfd.Path, diagnostic string) {
-			s.Errorf("BFD has failed at %s: %s", path.Local, diagnostic)
+		s.Errorf("BFD has failed at %s: %s", path.Local, diagnostic)
 	})
 	s.Cleanup(service.Close)
 	service.Set([]bfd.Config{{Path: path, Timers: bfd.Timers{Interval: bfd.DefaultInterval, Multiplier: 100}}})

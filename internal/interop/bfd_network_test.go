@@ -82,7 +82,9 @@ func (l *bfdLAN) addHost(host byte) (enter []string) {
 	l.ip(nil, fmt.Sprintf("link add %s master %s up type veth peer name eth0 netns %d\n", l.device("port", host), l.device("lan", 0), pid)+
 		fmt.Sprintf("link add %s up type veth peer name eth1 netns %d\n", l.device("own", host), pid)+
 		l.addAddress(l.device("own", host), l.addr(host, atWitness)))
-	l.t.Cleanup(func() { l.ip(nil, fmt.Sprintf("link delete %s\nlink delete %s\n", l.device("port", host), l.device("own", host))) })
+	l.t.Cleanup(func() {
+		l.ip(nil, fmt.Sprintf("link delete %s\nlink delete %s\n", l.device("port", host), l.device("own", host)))
+	})
 	if l.ipv6 { // FRR waits for a link-local address, and the kernel's own takes seconds
 		l.ip(enter, "address add fe80::1/64 dev eth0 nodad\naddress add fe80::1/64 dev eth1 nodad\n")
 	}

@@ -94,9 +94,9 @@ func (c bfdCase) run(t *testing.T, kind routerKind, l *bfdLAN) {
 	start()
 	// Longer timers and back take a Poll Sequence each.
 	for _, interval := range []int64{400, 300} {
-		config.BGP.Neighbors[0].BFD.Interval = fmt.Sprint(interval, "ms")
+		config.BGP.Neighbors[0].BFDInterval = fmt.Sprint(interval, "ms")
 		if c.inLine {
-			config.BGP.Neighbors[0].Router.BFD.Interval = fmt.Sprint(interval, "ms")
+			config.BGP.Neighbors[0].Router.BFDInterval = fmt.Sprint(interval, "ms")
 		}
 		must(t, g.Configure(config))
 		_, err := g.Command(soon(t), "reload", "-c", g.ConfigFile())

@@ -140,9 +140,9 @@ type Neighbor struct {
 
 // BFD has the keys that a neighbour and its router have alike.
 type BFD struct {
-	Enabled  bool   `toml:"bfd,omitzero"`
-	Interval string `toml:"bfd_interval,omitempty"`
-	Multihop bool   `toml:"bfd_multihop,omitzero"`
+	Enabled     bool   `toml:"bfd,omitzero"`
+	BFDInterval string `toml:"bfd_interval,omitempty"`
+	Multihop    bool   `toml:"bfd_multihop,omitzero"`
 }
 
 // Filter is one term as a string, or a slice of them.
