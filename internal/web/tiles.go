@@ -123,6 +123,9 @@ func bridgeTile(s *bridge.Status) tile {
 	if s.Observe {
 		t.Tone, t.Headline = neutral, "observing"
 	}
+	if s.Drained {
+		t.Headline = "drained"
+	}
 	return t
 }
 

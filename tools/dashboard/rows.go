@@ -158,16 +158,21 @@ var bridge = row{"The bridge", [][]panel{{
 }, {
 	uptime("Remotes", "Whether each is in use.", query{"{{isd_as}}", "isthmus_bridge_remote_up"}),
 	chart("Routes from SCION", "Each remote's prefixes that are in BGP.", "short", query{"{{isd_as}}", "isthmus_bridge_remote_routes"}),
-	chart("Drains and repairs", "Remotes that are out of service, and routes or policies that were put right.", "short",
-		query{"drained", "sum(isthmus_bridge_remote_drained)"}, query{"repairs", "increase(isthmus_bridge_repairs_total[$__rate_interval])"}),
-	chart("The SIG's policy", "Its reloads.", "short",
-		query{"took effect", "increase(isthmus_bridge_sig_reloads_total[$__rate_interval])"},
-		query{"failed", "increase(isthmus_bridge_sig_failures_total[$__rate_interval])"},
-		query{"failing now", "isthmus_bridge_sig_policy_failed"}),
+	chart("Drains and repairs", "Remotes that are out of service, whether this gateway is, and routes that were put right.", "short",
+		query{"drained", "sum(isthmus_bridge_remote_drained)"}, query{"this gateway", "isthmus_bridge_drained"},
+		query{"repairs", "increase(isthmus_bridge_repairs_total[$__rate_interval])"}),
 }, {
 	chart("Tunnel traffic", "IP packets, for the ten busiest.", "bps",
 		query{"{{isd_as}} {{direction}}", "topk(10, 8 * rate(isthmus_tunnel_remote_bytes_total[$__rate_interval]))"}),
+	chart("Tunnel packets", "For the ten busiest.", "pps",
+		query{"{{isd_as}} {{direction}}", "topk(10, rate(isthmus_tunnel_remote_packets_total[$__rate_interval]))"}),
+	chart("Key changes", "One for each gateway of a remote every 10 minutes, and at each reload.", "short",
+		query{"keys", "increase(isthmus_tunnel_key_changes_total[$__rate_interval])"}),
+}, {
+	chart("Drops by remote", "For the ten worst.", "pps", query{"{{isd_as}}", "topk(10, rate(isthmus_tunnel_remote_dropped_total[$__rate_interval]))"}),
 	chart("Tunnel drops", "By reason code. See: isthmus status", "pps", query{"{{reason}}", "rate(isthmus_tunnel_dropped_total[$__rate_interval])"}),
+	chart("Switches by remote", "For the ten worst.", "short",
+		query{"{{isd_as}}", "topk(10, increase(isthmus_tunnel_remote_switches_total[$__rate_interval]))"}),
 	chart("Path switches", "Moves of traffic to another path or gateway, by cause.", "short",
 		query{"{{cause}}", "increase(isthmus_tunnel_switches_total[$__rate_interval])"}),
 }, {
@@ -178,6 +183,7 @@ var bridge = row{"The bridge", [][]panel{{
 }, {
 	chart("Claims", "Ours are advertised or withheld. See: isthmus bridge prefixes", "short", query{"{{state}}", "isthmus_bridge_claims"}),
 	chart("Refused claims", "By reason code.", "short", query{"{{reason}}", "isthmus_bridge_claims_refused > 0"}),
+	chart("Withheld prefixes", "Ours, by reason code.", "short", query{"{{reason}}", "isthmus_bridge_claims_withheld > 0"}),
 	chart("Bindings", "Valid ones, local exceptions, and refused ones by reason code.", "short", query{"{{standing}}", "isthmus_bridge_bindings"}),
 }}}
 

@@ -123,7 +123,11 @@ var panels = map[string]map[string]series{
 	"Routes from SCION":     {"receiver": {"2-ff00:0:210": is(0), "2-ff00:0:211": is(1)}},
 	"Claims":                {"receiver": {"announced": is(1), "refused": is(1)}, "site": {"advertised": is(1), "withheld": is(1)}},
 	"Drains and repairs":    {"receiver": {"drained": is(0), "repairs": is(0)}},
-	"The SIG's policy":      {"receiver": {"took effect": {0, 999}, "failed": is(0), "failing now": is(0)}},
+	"Tunnel packets":        {"receiver": {"2-ff00:0:210 sent": is(0)}},
+	"Key changes":           {"receiver": {"keys": {0, 999}}},
+	"Drops by remote":       {"receiver": {"2-ff00:0:211": {0, 999}}},
+	"Switches by remote":    {"receiver": {"2-ff00:0:211": {0, 999}}},
+	"Withheld prefixes":     {"site": {"not-found": is(1)}},
 	"Refused claims":        {"receiver": {"no-binding": is(1)}},
 	"Bindings":              {"receiver": {"valid": is(1)}},
 
