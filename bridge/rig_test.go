@@ -325,6 +325,7 @@ type network struct{ *rig }
 // Only a real tunnel calls these three.
 func (network) Identity(time.Time) (renewal.Identity, error)          { return renewal.Identity{}, errSilent }
 func (network) Paths(context.Context, addr.IA) ([]lookup.Path, error) { return nil, errSilent }
+func (network) FetchTRCs(context.Context, lookup.Path)                {}
 func (network) Endpoint() *transport.Endpoint                         { return nil }
 
 func (n network) Trust() *trust.Store {

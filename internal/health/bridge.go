@@ -97,6 +97,18 @@ var bridgeConditions = []condition{
 		},
 	},
 	{
+		name: "TunnelOneWay", part: api.PartBridge, severity: warning, lasting: 3 * time.Minute,
+		summary: "The remote {{ $labels.isd_as }} probes us only over paths that we refuse.",
+		next:    `A stock SIG stays on its shortest path. Give it a path policy that matches "isthmus bridge paths ISD-AS", or widen allow and deny.`,
+		find: func(c check) {
+			for _, r := range c.Bridge.Remotes {
+				if r.Tunnel != nil && r.Tunnel.OneWay {
+					c.with("isd_as", r.IA).alert("%s sends us nothing, as its probes come only over paths that we refuse", remoteName(r))
+				}
+			}
+		},
+	},
+	{
 		name: "TunnelDropping", part: api.PartBridge, severity: warning,
 		summary: "The tunnel drops packets that our own side sends or should take, as {{ $labels.reason }}.",
 		next:    `For source-not-advertised, advertise the hosts' prefix, or route them another way. The others mean that this host is overloaded, or its network broken.`,

@@ -249,6 +249,11 @@ func (s *Service) Signer(at time.Time) (*pki.Signer, error) { return s.keys.sign
 // Identity returns the chain and key with which this AS would authenticate itself at the given time.
 func (s *Service) Identity(at time.Time) (renewal.Identity, error) { return s.keys.identity(at) }
 
+// FetchTRCs asks the AS at the end of a path for the updates to its ISD's TRC that we lack.
+func (s *Service) FetchTRCs(ctx context.Context, via lookup.Path) {
+	s.paths.fetcher.catchUp(ctx, s.via(via), via.Dst.ISD())
+}
+
 // Endpoint returns the service's socket, by which others in the process may call other ASes.
 func (s *Service) Endpoint() *transport.Endpoint { return s.endpoint }
 

@@ -27,8 +27,10 @@ type Path struct {
 	Interfaces []Interface
 	MTU        uint16
 	Expiry     time.Time
-	Peering    bool   // it crosses a peering link
-	Raw        []byte // the path header, of type SCION
+	Peering    bool // it crosses a peering link
+	// Shortcut is the AS in which it turns from an up segment to a down segment below the core, or zero.
+	Shortcut addr.IA
+	Raw      []byte // the path header, of type SCION
 }
 
 // String gives the hops, as in "1-ff00:0:111 41>1 1-ff00:0:110".
@@ -59,6 +61,9 @@ func newPath(parts ...part) (Path, bool) {
 		header.InfoFields = append(header.InfoFields, p.info())
 		header.HopFields = append(header.HopFields, p.travel(&result)...)
 		header.PathMeta.SegLen[i] = uint8(p.length())
+		if i > 0 && p.cut > 0 && p.peer == nil {
+			result.Shortcut = p.Entries[p.cut].IA
+		}
 	}
 	header.NumINF, header.NumHops = len(header.InfoFields), len(header.HopFields)
 	if header.NumHops > scion.MaxHops || len(result.Interfaces) == 0 {

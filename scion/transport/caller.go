@@ -28,12 +28,13 @@ type Caller struct {
 // Back returns the control service of the caller's AS, by the caller's path reversed.
 func (c Caller) Back() Destination { return Destination{ia: c.IA, egress: c.Ingress, route: c.back} }
 
-// Egresses returns the interface by which an answer leaves each AS on its way, beginning with ours.
-func (c Caller) Egresses() []uint16 {
+// Path returns the encoded path by which its packets arrive, or nil inside the AS.
+func (c Caller) Path() []byte {
 	if c.back == nil {
 		return nil
 	}
-	return c.back.egresses()
+	raw, _ := c.back.arrived() // it has been reversed once already
+	return raw
 }
 
 type callerKey struct{}

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/scionproto/scion/pkg/slayers/path"
@@ -48,28 +49,16 @@ func (r *route) egress() uint16 {
 	return r.HopFields[0].ConsIngress
 }
 
-// egresses returns nil for a route that the routers might read otherwise, as its segments disagree on peering.
-func (r *route) egresses() (list []uint16) {
-	hops := r.HopFields
-	for i, info := range r.InfoFields {
-		if info.Peer != r.InfoFields[0].Peer || info.Peer && r.NumINF != 2 {
-			return nil
-		}
-		// A segment's last hop leads on only over a peering link.
-		links := int(r.PathMeta.SegLen[i]) - 1
-		if info.Peer && i == 0 {
-			links++
-		}
-		for _, hop := range hops[:links] {
-			if info.ConsDir {
-				list = append(list, hop.ConsEgress)
-			} else {
-				list = append(list, hop.ConsIngress)
-			}
-		}
-		hops = hops[r.PathMeta.SegLen[i]:]
+// arrived returns the path of the packets that this route answers.
+func (r *route) arrived() ([]byte, error) {
+	forward := r.Decoded
+	forward.InfoFields = slices.Clone(r.InfoFields)
+	forward.HopFields = slices.Clone(r.HopFields)
+	if _, err := forward.Reverse(); err != nil {
+		return nil, err
 	}
-	return list
+	raw := make([]byte, forward.Len())
+	return raw, forward.SerializeTo(raw)
 }
 
 // direct reports whether the route crosses just one link.

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/scionproto/scion/pkg/addr"
-
 	"github.com/isthmus-gw/isthmus/scion/pki"
 )
 
@@ -27,15 +25,15 @@ func (a authenticator) certificate() (*tls.Certificate, error) {
 	return &tls.Certificate{Certificate: [][]byte{own.Chain.AS.X509.Raw, own.Chain.CA.X509.Raw}, PrivateKey: own.Key}, nil
 }
 
-func (a authenticator) clientTLS(server addr.IA) *tls.Config {
+func (c client) clientTLS() *tls.Config {
 	return &tls.Config{
 		MinVersion: tls.VersionTLS13, NextProtos: []string{protocol}, ServerName: "scion-gateway",
 		InsecureSkipVerify: true, //nolint:gosec // a TRC is the anchor, and VerifyConnection checks the chain with it
 		VerifyConnection: func(state tls.ConnectionState) error {
-			_, err := a.verify(&state, server, x509.ExtKeyUsageServerAuth)
+			_, err := c.verify(&state, x509.ExtKeyUsageServerAuth)
 			return err
 		},
-		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return a.certificate() },
+		GetClientCertificate: func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return c.certificate() },
 	}
 }
 
@@ -50,26 +48,27 @@ func (a authenticator) serverTLS() *tls.Config {
 }
 
 // verify returns the chain of the far end, if it is valid now and that of the AS that we expect.
-func (a authenticator) verify(state *tls.ConnectionState, ia addr.IA, usage x509.ExtKeyUsage) (*pki.Chain, error) {
+func (c client) verify(state *tls.ConnectionState, usage x509.ExtKeyUsage) (*pki.Chain, error) {
 	if state == nil || state.NegotiatedProtocol != protocol || len(state.PeerCertificates) != 2 {
 		return nil, errors.New("it has shown no AS certificate")
 	}
-	store, now := a.scion().Trust(), time.Now()
+	store, now := c.scion().Trust(), time.Now()
 	chain, err := pki.ParseChain(state.PeerCertificates[0].Raw, state.PeerCertificates[1].Raw)
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("its AS certificate is refused: %w", err)
-	case chain.AS.IA != ia:
-		return nil, fmt.Errorf("its certificate is that of %s, not of %s", chain.AS.IA, ia)
+	case chain.AS.IA != c.ia:
+		return nil, fmt.Errorf("its certificate is that of %s, not of %s", chain.AS.IA, c.ia)
 	case !slices.Contains(chain.AS.X509.ExtKeyUsage, usage):
 		return nil, errors.New("its AS certificate lacks id-kp-serverAuth or id-kp-clientAuth")
 	}
 	// The store's own copy has been checked before, and costs no cryptography.
-	held := store.Chains(ia)
+	held := store.Chains(c.ia)
 	if i := slices.IndexFunc(held, chain.Equal); i >= 0 {
 		chain = held[i]
 	}
 	if _, err := store.Check(chain, now); err != nil {
+		c.untrusted.Raise()
 		return nil, fmt.Errorf("its AS certificate is refused: %w", err)
 	}
 	return chain, nil

@@ -158,7 +158,7 @@ func loopTraffic(tb testing.TB, remotes, prefixes, size int, plain bool) (batch 
 		l.table.Store(out)
 		pkitest.Must(l.sender.send())
 		l.table.Store(in)
-		for l.receiver.receiveFrames(l.data) == batchSize {
+		for l.receiver.receiveFrames() == batchSize {
 		}
 		if l.device.written != l.device.next {
 			tb.Fatalf("%d of %d packets have come back", l.device.written, l.device.next)

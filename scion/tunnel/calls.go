@@ -56,10 +56,27 @@ func (r *remote) run(ctx context.Context) {
 	defer wg.Wait()
 	discover := wake.NewSignal()
 	wg.Go(func() { repeat(ctx, discover, func() time.Duration { return r.discover(ctx, &wg) }) })
+	wg.Go(func() { r.fetchTRCs(ctx) })
 	repeat(ctx, r.refresh, func() time.Duration {
 		defer discover.Raise()
 		return r.lookUpPaths(ctx)
 	})
+}
+
+// fetchTRCs is paced, since anybody can show us a chain.
+func (r *remote) fetchTRCs(ctx context.Context) {
+	for more := true; more; more = wake.Sleep(ctx, maxRetryDelay) {
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.untrusted:
+		}
+		if path, err := r.pathFor(nil); err == nil {
+			ctx, cancel := context.WithTimeout(ctx, callTimeout)
+			r.scion().FetchTRCs(ctx, path)
+			cancel()
+		}
+	}
 }
 
 func (r *remote) lookUpPaths(ctx context.Context) time.Duration {
@@ -78,6 +95,11 @@ func (r *remote) lookUpPaths(ctx context.Context) time.Duration {
 		clear(r.paths.failures)
 	}
 	r.applyPaths(now)
+	if r.up && now.Sub(r.upChanged) > provenTime {
+		for _, g := range r.gateways {
+			g.explore(&r.paths, r.config.Load().Prefer, r.pathSetter(g))
+		}
+	}
 	if lacked != (r.paths.lack() != nil) {
 		r.tunnel.changed()
 	}
@@ -100,8 +122,12 @@ func (r *remote) knownPaths() []lookup.Path {
 
 // discover keeps the gateways that it knows while the control service is silent, as they forward without it.
 func (r *remote) discover(ctx context.Context, wg *sync.WaitGroup) time.Duration {
-	var listed []topology.Gateway
+	var (
+		listed []topology.Gateway
+		taken  lookup.Path
+	)
 	err := r.via(nil, func(path lookup.Path) (err error) {
+		taken = path
 		ctx, cancel := context.WithTimeout(ctx, callTimeout)
 		defer cancel()
 		listed, err = r.client.gateways(ctx, path)
@@ -109,13 +135,17 @@ func (r *remote) discover(ctx context.Context, wg *sync.WaitGroup) time.Duration
 	})
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	wasBad, bad := errors.Is(r.discoveryErr, ReasonBadGateways), errors.Is(err, ReasonBadGateways)
+	hadNone, bad := r.hasNoGateway(), errors.Is(err, ReasonBadGateways)
 	r.discoveryErr = err
-	if bad != wasBad {
-		r.tunnel.changed()
-	}
 	if err == nil || bad {
 		r.setGateways(ctx, wg, listed)
+	}
+	// An AS on the path may have made up the answer, so the next comes by another.
+	if bad || err == nil && !r.up && r.tunnel.local != nil && time.Since(r.upChanged) > downTime {
+		r.paths.fail(taken, r.workingPaths())
+	}
+	if hadNone != r.hasNoGateway() {
+		r.tunnel.changed()
 	}
 	if err != nil {
 		return 0
@@ -123,9 +153,14 @@ func (r *remote) discover(ctx context.Context, wg *sync.WaitGroup) time.Duration
 	return 2 * refreshTime // each lookup of paths brings it sooner
 }
 
+func (r *remote) hasNoGateway() bool {
+	return len(r.gateways) == 0 && errors.Is(r.discoveryErr, ReasonBadGateways)
+}
+
+// setGateways keeps a gateway that still proves itself with its keys, whatever the list says.
 func (r *remote) setGateways(ctx context.Context, wg *sync.WaitGroup, listed []topology.Gateway) {
 	r.gateways = slices.DeleteFunc(r.gateways, func(g *gateway) bool {
-		if slices.ContainsFunc(listed, func(l topology.Gateway) bool { return reflect.DeepEqual(l, g.Gateway) }) {
+		if !r.plain && !g.standing().down || slices.ContainsFunc(listed, func(l topology.Gateway) bool { return reflect.DeepEqual(l, g.Gateway) }) {
 			return false
 		}
 		g.removed.Store(true)
@@ -133,7 +168,7 @@ func (r *remote) setGateways(ctx context.Context, wg *sync.WaitGroup, listed []t
 		return true
 	})
 	for _, l := range listed {
-		if slices.ContainsFunc(r.gateways, func(g *gateway) bool { return g.Control == l.Control }) {
+		if len(r.gateways) == MaxGateways || slices.ContainsFunc(r.gateways, func(g *gateway) bool { return g.Control == l.Control }) {
 			continue
 		}
 		g := &gateway{Gateway: l, id: rand.Uint64() | 1, call: wake.NewSignal()} //nolint:gosec // nothing secret

@@ -181,6 +181,43 @@ func TestFramesShrinkToWhatTheOnlyPathCarries(t *testing.T) {
 	}
 }
 
+func TestAnOutageDoesNotShrinkFrames(t *testing.T) {
+	s := simulate(1, PreferLatency, near)
+	s.wires[0].loss = 1
+	s.run(2 * time.Second)
+	for s.wires[0] = near; s.inUse().standing.silent(); {
+		s.tick()
+	}
+	if size := s.inUse().size; size != 1472 {
+		t.Errorf("the size is %d", size)
+	}
+}
+
+func TestEveryPathGetsATryAndTheDisjointStandbyStays(t *testing.T) {
+	var paths pathSet
+	for id := range uint16(8) {
+		first := lookup.Interface{IA: holderA, ID: 100}
+		if id == 7 {
+			first.ID++
+		}
+		paths.permitted = append(paths.permitted, lookup.Path{Interfaces: []lookup.Interface{first, {IA: holderB, ID: id}}})
+	}
+	g, tried := new(gateway), map[uint16]bool{}
+	setPath := func(m *monitor, p lookup.Path) error {
+		m.path, m.standing, tried[p.Interfaces[1].ID] = p, quality{latency: time.Duration(p.Interfaces[1].ID)}, true
+		return nil
+	}
+	g.selectPaths(&paths, nil, setPath)
+	inUse, disjoint := g.monitors[0], g.monitors[1]
+	g.choice.current = inUse.id
+	for range 6 {
+		g.explore(&paths, PreferLatency, setPath)
+	}
+	if len(tried) != 8 || g.inUse() != inUse || g.monitors[1] != disjoint || disjoint.path.Interfaces[1].ID != 7 {
+		t.Errorf("tried: %v", tried)
+	}
+}
+
 func TestProbedPathsShareLittle(t *testing.T) {
 	over := func(ids ...uint16) (p lookup.Path) {
 		for _, id := range ids {

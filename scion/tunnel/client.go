@@ -19,6 +19,7 @@ import (
 	gatewaypb "github.com/scionproto/scion/pkg/proto/gateway"
 	"github.com/scionproto/scion/pkg/proto/gateway/v1/gatewayconnect"
 
+	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/topology"
 	"github.com/isthmus-gw/isthmus/scion/transport"
@@ -31,6 +32,8 @@ type client struct {
 	authenticator
 	ia    addr.IA
 	plain bool
+	// untrusted is raised for a chain that does not verify, as it may lead to a TRC that we lack.
+	untrusted wake.Signal
 }
 
 func (c client) controlService(via lookup.Path) transport.Destination {
@@ -42,7 +45,7 @@ func (c client) gatewayAt(control netip.AddrPort, via lookup.Path) transport.Des
 	if c.plain {
 		return to
 	}
-	return to.Authenticated(c.clientTLS(c.ia))
+	return to.Authenticated(c.clientTLS())
 }
 
 // server returns the server at a destination that gatewayAt has given.
@@ -129,7 +132,7 @@ func (v verifying) Do(request *http.Request) (*http.Response, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := v.client.verify(response.TLS, v.client.ia, x509.ExtKeyUsageServerAuth); err != nil {
+	if _, err := v.client.verify(response.TLS, x509.ExtKeyUsageServerAuth); err != nil {
 		return nil, errors.Join(err, response.Body.Close())
 	}
 	return response, nil
@@ -174,7 +177,7 @@ func (c client) readKeys(sent keyMessage, response *http.Response) (*keys, insta
 	if response.StatusCode != http.StatusOK || len(body) != len(sent) {
 		return nil, instanceID{}, fmt.Errorf("%w: it answers %d %q", ReasonNoKeys, response.StatusCode, bytes.TrimSpace(body))
 	}
-	chain, err := c.verify(response.TLS, c.ia, x509.ExtKeyUsageServerAuth)
+	chain, err := c.verify(response.TLS, x509.ExtKeyUsageServerAuth)
 	if err != nil {
 		return nil, instanceID{}, fmt.Errorf("%w: %w", ReasonNoKeys, err)
 	}

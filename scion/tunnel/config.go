@@ -37,6 +37,7 @@ type SCION interface {
 	Trust() *trust.Store
 	Identity(at time.Time) (renewal.Identity, error)
 	Paths(ctx context.Context, to addr.IA) ([]lookup.Path, error)
+	FetchTRCs(ctx context.Context, via lookup.Path)
 	Endpoint() *transport.Endpoint
 }
 

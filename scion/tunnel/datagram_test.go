@@ -126,11 +126,51 @@ func TestAnASOffThePathsCannotPassForTheRemote(t *testing.T) {
 	if tracesTo(linksOf(back), forged, five.ia) {
 		t.Error("a path through a third AS is traced to the remote")
 	}
+	// A router also takes a packet that arrives at the first hop of a segment, and then nobody has checked the
+	// segments before. Here a core neighbour of 1-1 does so, and then a parent and a child of 1-4.
+	for name, p := range map[string]*scion.Decoded{
+		"core": {
+			Base:       scion.Base{PathMeta: scion.MetaHdr{CurrINF: 2, CurrHF: 7, SegLen: [3]uint8{3, 2, 3}}, NumINF: 3, NumHops: 8},
+			InfoFields: []path.InfoField{{}, {ConsDir: true}, {ConsDir: true}},
+			HopFields: []path.HopField{
+				{ConsIngress: 4},
+				{ConsIngress: 2, ConsEgress: 3},
+				{ConsEgress: 1},
+				{ConsIngress: 99, ConsEgress: 11},
+				{ConsIngress: 12},
+				{ConsEgress: 5},
+				{ConsIngress: 6, ConsEgress: 7},
+				{ConsIngress: 8},
+			},
+		},
+		"parent": joinedAtFour(path.InfoField{ConsDir: true}, path.HopField{ConsIngress: 99, ConsEgress: 7}, path.HopField{ConsIngress: 8}),
+		"child":  joinedAtFour(path.InfoField{}, path.HopField{ConsEgress: 99, ConsIngress: 7}, path.HopField{ConsEgress: 8}),
+	} {
+		if tracesTo(linksOf(back), p, five.ia) {
+			t.Errorf("a path that is entered at a %s link is traced to the remote", name)
+		}
+		// Without that ingress, the routers must have crossed over.
+		entered := &p.HopFields[p.PathMeta.SegLen[0]]
+		entered.ConsIngress %= 99
+		entered.ConsEgress %= 99
+		if !tracesTo(linksOf(back), p, five.ia) {
+			t.Errorf("the %s path is refused for another reason", name)
+		}
+	}
 	there, _ := pathsBetween()
 	mixed := arrived(there[0].Raw)
 	mixed.InfoFields[0].Peer = !mixed.InfoFields[0].Peer
 	if new(datagram).parse(scionPacket(five, six, mixed, []byte("x"))) != dropMalformed {
 		t.Error("segments that disagree on peering are read")
+	}
+}
+
+// joinedAtFour has a made-up segment from 1-5 over 1-3 to 1-4, and then the given one.
+func joinedAtFour(info path.InfoField, hops ...path.HopField) *scion.Decoded {
+	return &scion.Decoded{
+		Base:       scion.Base{PathMeta: scion.MetaHdr{CurrINF: 1, CurrHF: 4, SegLen: [3]uint8{3, 2}}, NumINF: 2, NumHops: 5},
+		InfoFields: []path.InfoField{{ConsDir: true}, info},
+		HopFields:  append([]path.HopField{{ConsEgress: 4}, {ConsIngress: 3, ConsEgress: 30}, {ConsIngress: 40}}, hops...),
 	}
 }
 

@@ -28,7 +28,7 @@ type forwarder struct {
 
 func newForwarder(t *shared, data, probe *socket, device Device) *forwarder {
 	delivery := newDelivery(device, &t.dropped[dropDeviceFailed])
-	return &forwarder{data, probe, device, newSender(t, device, data, delivery), newReceiver(t, probe, delivery)}
+	return &forwarder{data, probe, device, newSender(t, device, data, delivery), newReceiver(t, data, probe, delivery)}
 }
 
 // run returns an error if the device has gone.
@@ -72,7 +72,7 @@ func (f *forwarder) loop(stop int) error {
 		}
 		var received, sent int
 		if fds[frames].Revents != 0 {
-			received = f.receiver.receiveFrames(f.data)
+			received = f.receiver.receiveFrames()
 		}
 		// What has just been delivered may have been answered at once.
 		if fds[packets].Revents != 0 || received > 0 && readable(f.device) {

@@ -1,6 +1,7 @@
 package tunnel
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync/atomic"
@@ -23,6 +24,8 @@ type gateway struct {
 
 	monitors []*monitor
 	choice   choice
+	// explored is the index of the path that was last given a try.
+	explored int
 	// silent and size are as the prober last saw them.
 	silent bool
 	size   int
@@ -99,17 +102,28 @@ func (g *gateway) selectPaths(paths *pathSet, keep func(*monitor) bool, setPath 
 	}
 }
 
-// worstSpare returns the monitor whose place another path may have for a try, or nil if none can be spared.
-func (g *gateway) worstSpare(prefer Preference) (worst *monitor) {
-	for _, m := range g.monitors {
-		if m.standing.down {
-			return nil
+// explore gives the place of the least useful standby to the next path in turn, or a better one would never be found.
+func (g *gateway) explore(paths *pathSet, prefer Preference, setPath func(*monitor, lookup.Path) error) {
+	inUse := g.inUse()
+	if inUse == nil || len(g.monitors) < probedPaths {
+		return
+	}
+	spare := slices.MaxFunc(g.monitors, func(a, b *monitor) int {
+		return cmp.Or(
+			falseFirst(a != inUse, b != inUse), falseFirst(a.standing.down, b.standing.down), falseFirst(a.standing.impaired(), b.standing.impaired()),
+			sharedInterfaces(a.path, inUse.path)-sharedInterfaces(b.path, inUse.path), prefer.compare(&a.standing, &b.standing))
+	})
+	for range paths.permitted {
+		g.explored = (g.explored + 1) % len(paths.permitted)
+		p := paths.permitted[g.explored]
+		if !g.reaches(p) || slices.ContainsFunc(g.monitors, func(m *monitor) bool { return sameLinks(m.path, p) }) {
+			continue
 		}
-		if m != g.inUse() && (worst == nil || prefer.compare(&m.standing, &worst.standing) > 0) {
-			worst = m
+		if m := newMonitor(); setPath(m, p) == nil {
+			g.monitors[slices.Index(g.monitors, spare)] = m
+			return
 		}
 	}
-	return worst
 }
 
 // choose updates the paths' standing, and returns the cause if another is now in use.

@@ -91,9 +91,10 @@ func (m *measurement) answer(sequence uint64, draining bool, now time.Time) {
 			size: m.fullSize, minSize: m.minSize, fullSize: m.fullSize,
 		}
 	}
-	for ; m.settled < sequence; m.settled++ {
-		if m.settled >= m.forgiven {
-			m.lose(m.probes[m.settled%probeRing])
+	// A large probe says nothing about size if the small one before it was lost too.
+	for first := m.settled; m.settled < sequence; m.settled++ {
+		if p := m.probes[m.settled%probeRing]; m.settled >= m.forgiven && (p.size == 0 || m.settled == first) {
+			m.lose(p)
 		}
 	}
 	m.settled++

@@ -21,6 +21,15 @@ type pathSet struct {
 
 func sameLinks(a, b lookup.Path) bool { return slices.Equal(a.Interfaces, b.Interfaces) }
 
+func sharedInterfaces(a, b lookup.Path) (n int) {
+	for _, i := range a.Interfaces {
+		if slices.Contains(b.Interfaces, i) {
+			n++
+		}
+	}
+	return n
+}
+
 // merge returns the paths of a lookup, with the earlier ones that it lacks.
 func merge(earlier, found []lookup.Path, config *Remote, now time.Time) []lookup.Path {
 	seen := map[string]bool{}
@@ -75,11 +84,9 @@ func (s *pathSet) next(taken []lookup.Path, fits func(lookup.Path) bool) (best l
 		var cost [2]int
 		for _, i := range p.Interfaces {
 			cost[0] += s.failures[i]
-			for _, t := range taken {
-				if slices.Contains(t.Interfaces, i) {
-					cost[1]++
-				}
-			}
+		}
+		for _, t := range taken {
+			cost[1] += sharedInterfaces(p, t)
 		}
 		if !ok || slices.Compare(cost[:], least[:]) < 0 {
 			best = p

@@ -56,15 +56,26 @@ func (p *rawPath) ingress(segment, hop int) uint16 {
 // lastIngress returns the interface by which the packet entered our AS.
 func (p *rawPath) lastIngress() uint16 { return p.ingress(p.segments()-1, len(p.hops)/path.HopLen-1) }
 
-// appendIngresses appends the interface by which the packet entered each AS, beginning with ours.
+// shortcut stands among the interfaces for the turn of a shortcut.
+const shortcut = 0
+
+// appendIngresses appends the interface by which the packet entered each AS, beginning with ours. It returns nil
+// if the path does not show that.
 func (p *rawPath) appendIngresses(list []uint16) []uint16 {
 	hop := len(p.hops) / path.HopLen
 	for segment := p.segments() - 1; segment >= 0; segment-- {
 		for left := p.segLen[segment]; left > 0; left-- {
 			hop--
-			// A segment begins in the AS where the last one ended, unless a peering link lies between them.
-			if left > 1 || p.peering() && segment == 1 {
-				list = append(list, p.ingress(segment, hop))
+			// A segment begins in the AS where the last one ended, unless a peering link lies between them. But if
+			// its first hop has an ingress, the packet may have come in there, with all before made up.
+			switch ingress := p.ingress(segment, hop); {
+			case left > 1, p.peering() && segment == 1:
+				list = append(list, ingress)
+			case segment == 0, ingress == 0:
+			case p.segments() == 2 && p.flags(segment)&flagConsDir != 0:
+				list = append(list, shortcut)
+			default:
+				return nil
 			}
 		}
 	}
@@ -96,13 +107,16 @@ func linksOf(paths []lookup.Path) links {
 		for i := 0; i < len(p.Interfaces); i += 2 {
 			l[p.Interfaces[i]] = p.Interfaces[i+1].IA
 		}
+		if p.Shortcut != 0 {
+			l[lookup.Interface{IA: p.Shortcut, ID: shortcut}] = p.Shortcut
+		}
 	}
 	return l
 }
 
 // lead reports whether the interfaces, taken one in each AS, lead from one AS to the other. A sender can make up
-// the hops before its own, but the routers have checked all those after. So only an AS on these links can pass
-// for the one at their end.
+// the hops before its own, but the routers have checked all those after. So only an AS on these links, or the
+// parent of one where a shortcut turns, can pass for the one at their end.
 func (l links) lead(from, to addr.IA, interfaces []uint16) bool {
 	for _, id := range interfaces {
 		from = l[lookup.Interface{IA: from, ID: id}]

@@ -13,11 +13,10 @@ import (
 // receiver takes what arrives at our data and probe addresses. It keeps nothing about a sender that is no remote.
 type receiver struct {
 	*shared
-	probe      *socket
-	in         *receiveBatch
-	answers    *sendBatch
-	delivery   *delivery
-	reassembly reassembly
+	in                        *receiveBatch
+	dataAnswers, probeAnswers *sendBatch
+	delivery                  *delivery
+	reassembly                reassembly
 
 	// These describe the datagram at hand.
 	datagram datagram
@@ -29,19 +28,21 @@ type receiver struct {
 	scratch    [maxPacket]byte
 }
 
-func newReceiver(t *shared, probe *socket, d *delivery) *receiver {
-	return &receiver{shared: t, probe: probe, in: newReceiveBatch(), answers: newSendBatch(probe, &t.dropped[dropSendFailed]), delivery: d}
+func newReceiver(t *shared, data, probe *socket, d *delivery) *receiver {
+	failed := &t.dropped[dropSendFailed]
+	return &receiver{shared: t, in: newReceiveBatch(), dataAnswers: newSendBatch(data, failed), probeAnswers: newSendBatch(probe, failed), delivery: d}
 }
 
 // receiveFrames takes a batch from the data socket, and returns its size.
-func (r *receiver) receiveFrames(data *socket) int {
+func (r *receiver) receiveFrames() int {
 	defer r.delivery.flush()
-	return r.receive(data, (*receiver).takeFrame)
+	defer r.dataAnswers.flush()
+	return r.receive(r.dataAnswers.socket, (*receiver).takeFrame)
 }
 
 func (r *receiver) receiveProbes() {
-	defer r.answers.flush()
-	r.receive(r.probe, (*receiver).takeProbe)
+	defer r.probeAnswers.flush()
+	r.receive(r.probeAnswers.socket, (*receiver).takeProbe)
 }
 
 func (r *receiver) receive(s *socket, take func(*receiver) drop) int {
@@ -86,6 +87,9 @@ func (r *receiver) identify(data []byte, underlay netip.Addr) drop {
 	case underlay != r.router.Addr().WithZone(""):
 		return dropNotFromRouter // so no router has checked the path
 	case !r.from.sentOver(r.ingresses()):
+		if binary.BigEndian.Uint16(d.udp[2:]) == r.local.Probe.Port() {
+			r.from.untracedProbe.Store(r.now.Unix())
+		}
 		return dropWrongPath
 	case !d.checksumIsRight():
 		return dropMalformed
@@ -112,7 +116,7 @@ func (r *receiver) open() (h frameHeader, k *keys, text []byte, why drop) {
 	return h, k, text, why
 }
 
-// takeFrame also takes the answers to our probes.
+// takeFrame also takes encrypted probes, and the answers to all of ours.
 func (r *receiver) takeFrame() drop {
 	if r.from.plain {
 		return r.takePlainFrame()
@@ -127,7 +131,7 @@ func (r *receiver) takeFrame() drop {
 		k.touch(r.now)
 		return r.from.takeAnswer(text, r.now)
 	}
-	return dropMalformed
+	return r.answerProbe(k, text)
 }
 
 func (r *receiver) takePlainFrame() drop {
@@ -164,46 +168,45 @@ func (r *receiver) accept(packet []byte) {
 	r.delivery.add(append(r.delivery.next(), packet...))
 }
 
-// takeProbe answers only once there is a table, so that no traffic comes before it can pass.
-func (r *receiver) takeProbe() drop {
-	inService := r.from.config.Load().Service == InService
-	if r.from.plain {
-		return r.takePlainProbe(inService && r.ready())
-	}
-	h, k, text, why := r.open()
+// answerProbe answers only once there is a table, so that no traffic comes before it can pass.
+func (r *receiver) answerProbe(k *keys, text []byte) drop {
 	switch {
-	case why != pass:
-		return why
-	case h.messageType() != typeProbe || len(text) < probeLen:
+	case len(text) < probeLen:
 		return dropMalformed
 	case !r.from.mayAnswer(r.ingresses()):
 		return dropWrongPath
 	}
 	k.touch(r.now)
 	text[probeFlags] = 0
-	if !inService {
+	if r.from.config.Load().Service != InService {
 		text[probeFlags] = flagDraining
 	}
 	if r.ready() {
-		r.answer(k.seal(append(r.scratch[:frameHeaderLen], text...), 0, typeProbeAnswer, 0))
+		r.answer(r.dataAnswers, k.seal(append(r.scratch[:frameHeaderLen], text...), 0, typeProbeAnswer, 0))
 	}
 	return pass
 }
 
-func (r *receiver) takePlainProbe(answer bool) drop {
+// takeProbe takes what comes to the probe address, which only plain remotes use.
+func (r *receiver) takeProbe() drop {
+	if !r.from.plain {
+		return dropNotEncrypted
+	}
 	var request gatewaypb.ControlRequest
 	if proto.Unmarshal(r.datagram.payload(), &request) != nil || request.GetProbe() == nil {
 		return dropMalformed
 	}
-	if answer {
+	r.from.tracedProbe.Store(r.now.Unix())
+	if r.ready() && r.from.config.Load().Service == InService {
 		echo := &gatewaypb.ProbeResponse{SessionId: request.GetProbe().GetSessionId(), Data: request.GetProbe().GetData()}
-		response, _ := proto.MarshalOptions{}.MarshalAppend(r.scratch[:0], &gatewaypb.ControlResponse{Response: &gatewaypb.ControlResponse_Probe{Probe: echo}}) // bytes cannot fail
-		r.answer(response)
+		response := &gatewaypb.ControlResponse{Response: &gatewaypb.ControlResponse_Probe{Probe: echo}}
+		encoded, _ := proto.MarshalOptions{}.MarshalAppend(r.scratch[:0], response) // bytes cannot fail
+		r.answer(r.probeAnswers, encoded)
 	}
 	return pass
 }
 
 // answer is never longer than its request.
-func (r *receiver) answer(payload []byte) {
-	r.answers.add(r.datagram.appendAnswer(r.answers.next(), payload), r.router)
+func (r *receiver) answer(out *sendBatch, payload []byte) {
+	out.add(r.datagram.appendAnswer(out.next(), payload), r.router)
 }

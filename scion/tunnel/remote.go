@@ -30,6 +30,9 @@ type remote struct {
 	// Only the prober uses schedule, and only the forwarder partials.
 	schedule schedule
 	partials partials
+	// tracedProbe and untracedProbe are when a plain probe last came that its path did show to be the remote's,
+	// and one that it did not, in Unix seconds.
+	tracedProbe, untracedProbe atomic.Int64
 
 	lists prefixLists
 
@@ -39,7 +42,9 @@ type remote struct {
 	discoveryErr error
 	choice       choice
 	switches     map[Cause]uint64
-	up           bool // as of the last choice
+	// up is as of the last choice, and has been so since upChanged.
+	up        bool
+	upChanged time.Time
 }
 
 // traffic counts the IP packets of one remote.
@@ -51,9 +56,9 @@ type traffic struct {
 
 func newRemote(t *shared, c Remote) *remote {
 	r := &remote{
-		client: client{t.authenticator, c.IA, c.Plain}, tunnel: t, log: t.log.With("isd_as", c.IA), refresh: wake.NewSignal(),
+		client: client{t.authenticator, c.IA, c.Plain, wake.NewSignal()}, tunnel: t, log: t.log.With("isd_as", c.IA), refresh: wake.NewSignal(),
 		lists: prefixLists{byGateway: map[*gateway]prefixList{}},
-		paths: pathSet{failures: map[lookup.Interface]int{}}, switches: map[Cause]uint64{},
+		paths: pathSet{failures: map[lookup.Interface]int{}}, switches: map[Cause]uint64{}, upChanged: time.Now(),
 	}
 	r.configure(c)
 	return r
@@ -169,19 +174,25 @@ func (r *remote) applyPaths(now time.Time) {
 	r.paths.filter(config)
 	r.links.Store(new(linksOf(r.paths.permitted)))
 	for _, g := range r.gateways {
-		spare := g.worstSpare(config.Prefer)
-		r.selectPaths(g, func(m *monitor) bool { return m != spare && !m.failed(now) })
+		r.selectPaths(g, func(m *monitor) bool { return !m.failed(now) })
 	}
 	r.choose(now)
 	r.publish()
 }
 
 func (r *remote) selectPaths(g *gateway, keep func(*monitor) bool) {
-	if r.tunnel.local == nil {
-		return
+	if r.tunnel.local != nil {
+		g.selectPaths(&r.paths, keep, r.pathSetter(g))
 	}
-	t := r.scion().Topology()
-	g.selectPaths(&r.paths, keep, func(m *monitor, p lookup.Path) error { return m.setPath(p, t, r.tunnel.local, &g.Gateway) })
+}
+
+func (r *remote) pathSetter(g *gateway) func(*monitor, lookup.Path) error {
+	t, theirs := r.scion().Topology(), g.Gateway
+	if !r.plain {
+		// Nobody vouches for the addresses that discovery gives, so the probes must prove the one that matters.
+		theirs.Probe = theirs.Data
+	}
+	return func(m *monitor, p lookup.Path) error { return m.setPath(p, t, r.tunnel.local, &theirs) }
 }
 
 func (r *remote) inUse() *gateway {
@@ -218,6 +229,7 @@ func (r *remote) choose(now time.Time) (changed bool) {
 	}
 	if up := g != nil && !g.standing().down && !g.standing().draining; up != r.up {
 		r.up = up
+		r.upChanged = now
 		r.refresh.Raise()
 		r.tunnel.changed()
 	}

@@ -71,12 +71,20 @@ func (s *server) serve(ctx context.Context, handler http.Handler) error {
 // admit turns away strangers before they cost any state.
 func (s *server) admit(c transport.Caller) bool {
 	r := s.remote(c.IA)
-	return r != nil && r.mayAnswer(c.Egresses())
+	return r != nil && r.mayAnswer(ingressesOf(c))
 }
 
 func (s *server) traced(c transport.Caller) bool {
 	r := s.remote(c.IA)
-	return r != nil && r.sentOver(c.Egresses())
+	return r != nil && r.sentOver(ingressesOf(c))
+}
+
+func ingressesOf(c transport.Caller) []uint16 {
+	var p rawPath
+	if !p.parse(c.Path()) {
+		return nil
+	}
+	return p.appendIngresses(nil)
 }
 
 // caller is a remote that has shown who it is, by its chain or else by its path.
@@ -110,14 +118,14 @@ func (s *server) identify(request *http.Request) (caller, error) {
 	from := transport.CallerOf(request.Context())
 	r := s.remote(from.IA)
 	switch {
-	case r == nil || !r.mayAnswer(from.Egresses()):
+	case r == nil || !r.mayAnswer(ingressesOf(from)):
 		return caller{}, errors.New("the caller is no remote of ours, or its path is not permitted")
 	case r.plain && request.URL.Path == keysPath:
 		return caller{}, errors.New("encryption is off for the caller")
 	case r.plain:
 		return caller{remote: r}, nil
 	}
-	chain, err := s.verify(request.TLS, r.ia, x509.ExtKeyUsageClientAuth)
+	chain, err := r.verify(request.TLS, x509.ExtKeyUsageClientAuth)
 	if err != nil {
 		r.log.Warn("call refused", "reason", ReasonNoKeys, "error", describe(err))
 		return caller{}, fmt.Errorf("encryption is required of the caller, and %w", err)

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
@@ -42,7 +43,7 @@ func (r *remote) state(now time.Time) (s State) {
 	s.Prefixes, s.Listed, s.Fault = r.lists.latest()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if errors.Is(r.discoveryErr, ReasonBadGateways) {
+	if r.hasNoGateway() {
 		s.Fault = r.discoveryErr
 	}
 	for _, g := range r.gateways {
@@ -90,6 +91,8 @@ type RemoteStatus struct {
 	Up        bool    `json:"up"`
 	Reason    Reason  `json:"reason,omitempty"`
 	Error     string  `json:"error,omitempty"`
+	// OneWay is set for a plain remote whose probes come only over paths that we refuse, so that it sends us nothing.
+	OneWay bool `json:"one_way,omitempty"`
 
 	SentPackets     uint64 `json:"sent_packets"`
 	SentBytes       uint64 `json:"sent_bytes"`
@@ -156,6 +159,8 @@ func (r *remote) status(now time.Time) RemoteStatus {
 		SentPackets: r.traffic.sentPackets.Load(), SentBytes: r.traffic.sentBytes.Load(),
 		ReceivedPackets: r.traffic.receivedPackets.Load(), ReceivedBytes: r.traffic.receivedBytes.Load(),
 	}
+	recent := func(at *atomic.Int64) bool { return now.Sub(time.Unix(at.Load(), 0)) < HoldTime }
+	s.OneWay = recent(&r.untracedProbe) && !recent(&r.tracedProbe)
 	s.Reason, _ = errors.AsType[Reason](down)
 	r.traffic.dropped.addTo(s.Dropped)
 	r.mu.Lock()

@@ -2,6 +2,7 @@ package tunnel
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"log/slog"
 	"net"
@@ -19,7 +20,9 @@ import (
 	"github.com/isthmus-gw/isthmus/scion/internal/pkitest"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/scion/pki/trust"
 	"github.com/isthmus-gw/isthmus/scion/renewal"
+	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
 func eachWay(t *testing.T, test func(*rig, func(addr.IA) Remote)) {
@@ -190,6 +193,49 @@ func TestKeysAreOnlyForTheRemotesOwnChain(t *testing.T) {
 	}
 }
 
+func TestAForgedGatewayListLeavesAnEncryptedRemoteUp(t *testing.T) {
+	r := newRig(t)
+	w, e := r.pair(remoteAt)
+	elsewhere := r.services[east].Topology().Gateways[0]
+	elsewhere.Data = r.Nodes[third].SIG.Data
+	for _, listed := range [][]topology.Gateway{nil, {elsewhere}} {
+		remote := w.remote(east)
+		remote.mu.Lock()
+		remote.discoveryErr = ReasonBadGateways
+		remote.setGateways(t.Context(), nil, listed)
+		remote.mu.Unlock()
+		if s := w.State(east); s.Down != nil || s.Fault != nil {
+			t.Fatalf("%+v", s)
+		}
+		w.cross(e, 100)
+	}
+}
+
+// behind is a control service whose TRCs only FetchTRCs brings up to date.
+type behind struct {
+	SCION
+	store *trust.Store
+}
+
+func (b behind) Trust() *trust.Store { return b.store }
+
+func (b behind) FetchTRCs(ctx context.Context, via lookup.Path) {
+	b.SCION.FetchTRCs(ctx, via)
+	_ = b.store.Update(b.SCION.Trust().History(via.Dst.ISD()).Latest())
+}
+
+func TestAChainUnderANewRootHasItsTRCFetched(t *testing.T) {
+	r := newRig(t)
+	old := behind{r.services[west], trust.New()}
+	testenv.Must(t, old.store.Trust(r.Crypto.TRCs[0]))
+	testenv.Must(t, r.services[east].Trust().Update(pkitest.Must(r.UpdateTRC(1, true))))
+	testenv.Must(t, r.Reissue(east, r.Validity))
+	r.services[east].Reload()
+	w := r.open(old, "", remoteAt(east))
+	r.start(east, "sig1", remoteAt(west))
+	w.awaitUp(east)
+}
+
 func TestNewKeysAndANewCertificateLoseNoPacket(t *testing.T) {
 	r := newRig(t)
 	w, e := r.pair(remoteAt)
@@ -265,6 +311,17 @@ func TestNothingTakesAPathThatIsDenied(t *testing.T) {
 		r.await("more lists", func() bool { w.cross(e, 100); return w.State(east).Listed.Sub(listed) > 1200*ms })
 		if paths := pkitest.Must(w.Paths(east)); leaked.Load() > 0 || paths[len(paths)-1].State != PathDenied {
 			r.Errorf("%d packets have taken it: %+v", leaked.Load(), paths)
+		}
+
+		if w.of(east).OneWay {
+			r.Error("a remote that has found the other path counts as one-way")
+		}
+		if remote(east).Plain {
+			// A stock SIG would stay on the denied path.
+			r.fabric.Tap(func(links []int, header *slayers.SCION, _ *slayers.UDP) bool {
+				return header.SrcIA == west || slices.Contains(links, link)
+			})
+			r.await("the warning", func() bool { w.remote(east).tracedProbe.Store(0); return w.of(east).OneWay })
 		}
 
 		w.change(func(c *Remote) { c.Filters = []Filter{{Allow: []addr.IA{isdAS("2-0")}}} })
