@@ -391,6 +391,15 @@ groups:
           description: 'See "isthmus bridge paths ISD-AS". No better path is known, so ask the ASes on this one, or widen allow and deny.'
           runbook: runbook.md#isthmustunnellossy
 
+      - alert: IsthmusTunnelOneWay
+        expr: sum without (condition, severity) (isthmus_notices{condition="TunnelOneWay"})
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The remote {{ $labels.isd_as }} probes us only over paths that we refuse.'
+          description: 'A stock SIG stays on its shortest path. Give it a path policy that matches "isthmus bridge paths ISD-AS", or widen allow and deny.'
+          runbook: runbook.md#isthmustunneloneway
+
       - alert: IsthmusTunnelDropping
         expr: sum without (condition, severity) (isthmus_notices{condition="TunnelDropping"})
         labels: { severity: warning }

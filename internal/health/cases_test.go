@@ -77,6 +77,7 @@ var cases = map[string]func(s *api.Status){
 	"RemoteDown":       func(s *api.Status) { s.Bridge.Remotes[0].Reason = "no-path" },
 	"TunnelDown":       func(s *api.Status) { s.Bridge.Tunnel.Error = "no such device" },
 	"TunnelLossy":      func(s *api.Status) { s.Bridge.Remotes[0].Tunnel.InUse.Loss = 0.05 },
+	"TunnelOneWay":     func(s *api.Status) { s.Bridge.Remotes[0].Tunnel.OneWay = true },
 	"TunnelDropping":   func(s *api.Status) { s.Bridge.Remotes[0].Tunnel.Dropped["source-not-advertised"] += 1000 },
 	"BridgeDrained":    func(s *api.Status) { s.Bridge.Drained = true },
 	"BridgeDrift":      func(s *api.Status) { s.Bridge.Drift.Unrouted = 1 },
