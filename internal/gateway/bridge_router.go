@@ -85,7 +85,7 @@ func (r bridgeRouter) Originated(asns []rpki.ASN) (found []netip.Prefix) {
 		return nil
 	}
 	for _, n := range r.bgp.neighbors() {
-		if n.SessionConfig.ASN != r.asn {
+		if n.ASN != r.asn {
 			continue
 		}
 		for _, all := range []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()} {
