@@ -32,6 +32,7 @@ func newBenchCommand() *cobra.Command {
 			"Rows for speed: " + strings.Join(bench.SpeedRows(), ", ") + "\n" +
 			"Rows for load:  " + strings.Join(bench.LoadRows(), ", ") + "\n\n" +
 			"It runs the isthmus beside this program, or else the one on PATH, and the bird on PATH or in /usr/sbin.\n" +
+			"The rows with a tunnel need root and \"make peers\", and run in network namespaces of their own.\n" +
 			"The exit status is 1 if a route is wrong, a session drops or, at full size, a target is missed.",
 		Args: cobra.NoArgs,
 	}
@@ -83,9 +84,23 @@ func benchPrograms() (p bench.Programs, err error) {
 	if p.BIRD, err = exec.LookPath("bird"); err != nil {
 		p.BIRD, _ = exec.LookPath("/usr/sbin/bird") // without it, the rows that need it say so
 	}
+	p.Find = findPeer
 	self, err := os.Executable()
 	p.GoBGP = []string{self, "bench", "gobgp"}
 	return p, err
+}
+
+// findPeer also looks where "make peers" builds, and where Debian puts daemons.
+func findPeer(name string) (path string, err error) {
+	for _, relative := range []string{"peers/" + name, name} {
+		if path, err = findProgram(relative); err == nil {
+			return path, nil
+		}
+	}
+	if daemon, errDaemon := exec.LookPath("/usr/sbin/" + name); errDaemon == nil {
+		return daemon, nil
+	}
+	return "", err
 }
 
 // reportBench tells text of each row as it ends, and gives data one report after the last.

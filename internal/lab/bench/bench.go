@@ -33,6 +33,8 @@ type Programs struct {
 	Isthmus, BIRD string
 	// GoBGP is a command that calls ServeGoBGP with the port that is appended to it.
 	GoBGP []string
+	// Find returns the path of any other program, for the rows that run sites. Those need root.
+	Find func(program string) (string, error)
 }
 
 // Config describes a run.
@@ -78,6 +80,8 @@ var (
 		{"change", "From one VRP change under a full table to the withdrawal", (*bench).changeRow},
 		{"verify", "Routes that are each attested, in line", (*bench).verifyRow},
 		{"sign", "Signing our own prefixes, in line", (*bench).signRow},
+		{"tunnel", "Packets between two sites, encrypted, beside two reference SIGs", (*bench).tunnelRow},
+		{"tunnel-scale", "The same with 100,000 prefixes and 1,000 remotes at both ends", (*bench).tunnelScaleRow},
 	}
 	loadRows = []row{
 		{"stress", "A 3 s hold time under an attested table, a VRP swap and bad signatures, in line", stressRow(inLine, fullRoutes)},

@@ -63,6 +63,7 @@ type Remote struct {
 	RPKIOnly    bool      `toml:"rpki_only,omitzero"`
 	Encryption  string    `toml:"encryption,omitempty"`
 	Priority    uint32    `toml:"priority,omitzero"`
+	PrefixLimit int       `toml:"prefix_limit,omitzero"`
 	Deny        []addr.IA `toml:"deny,omitempty"`
 	Prefer      string    `toml:"prefer,omitempty"`
 }
