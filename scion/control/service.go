@@ -257,6 +257,9 @@ func (s *Service) FetchTRCs(ctx context.Context, via lookup.Path) {
 // Endpoint returns the service's socket, by which others in the process may call other ASes.
 func (s *Service) Endpoint() *transport.Endpoint { return s.endpoint }
 
+// Config returns the config, with its defaults filled in.
+func (s *Service) Config() Config { return s.config }
+
 // Topology returns the AS's topology, which must not be modified.
 func (s *Service) Topology() *topology.Topology { return s.topology }
 

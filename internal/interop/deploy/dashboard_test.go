@@ -74,7 +74,7 @@ var panels = map[string]map[string]series{
 	"Neighbours to look at":   {"receiver": {"paths .*": is(0), "a provider .*": is(0)}},
 	"Attestation":             {"origin": {"enabled": is(1)}, "receiver": {"disabled": is(1)}},
 	"Pre-validation failures": {"receiver": {"": is(0)}},
-	"AOPL":                    {"receiver": {"": {2, 3}}},
+	"AOPL":                    {"receiver": {"": is(4)}},
 	"Grace clocks":            {"receiver": {"": is(0)}},
 	"Verdicts":                {"receiver": {"strong": is(2), "rejected": is(1), "grace": is(0)}},
 	"Origin validation":       {"receiver": {"valid": is(2), "invalid": is(1), "not-found": is(0)}},
@@ -87,6 +87,10 @@ var panels = map[string]map[string]series{
 	"BFD detection time":    {"troubled": {"127.0.0.1 neighbor": is(0)}},
 	"BFD failures":          {"troubled": {"127.0.0.1 neighbor": is(0)}},
 	"BFD packets discarded": {"troubled": {"malformed": is(0)}},
+
+	"BMP stations": {"troubled": {`127.0.0.1:\d+`: is(0)}},
+	"BMP backlog":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
+	"BMP traffic":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
 
 	"Control service":          {leaf: {"": is(1)}},
 	"Beacons":                  {leaf: {"": is(1)}},
@@ -119,7 +123,11 @@ var panels = map[string]map[string]series{
 	"Routes from SCION":     {"receiver": {"2-ff00:0:210": is(0), "2-ff00:0:211": is(1)}},
 	"Claims":                {"receiver": {"announced": is(1), "refused": is(1)}, "site": {"advertised": is(1), "withheld": is(1)}},
 	"Drains and repairs":    {"receiver": {"drained": is(0), "repairs": is(0)}},
-	"The SIG's policy":      {"receiver": {"took effect": {0, 999}, "failed": is(0), "failing now": is(0)}},
+	"Tunnel packets":        {"receiver": {"2-ff00:0:210 sent": is(0)}},
+	"Key changes":           {"receiver": {"keys": {0, 999}}},
+	"Drops by remote":       {"receiver": {"2-ff00:0:211": {0, 999}}},
+	"Switches by remote":    {"receiver": {"2-ff00:0:211": {0, 999}}},
+	"Withheld prefixes":     {"site": {"not-found": is(1)}},
 	"Refused claims":        {"receiver": {"no-binding": is(1)}},
 	"Bindings":              {"receiver": {"valid": is(1)}},
 
