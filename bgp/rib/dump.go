@@ -33,10 +33,10 @@ type part struct {
 	copied    []int
 }
 
-// sortKey is a route's attributes ID, the place of its decision, and its own place in a part.
+// sortKey is the low bits of a route's attributes ID, the place of its decision, and its own place in a part.
 type sortKey uint64
 
-const placeBits = 16
+const placeBits = 18
 
 func (k sortKey) route() int    { return int(k % (1 << placeBits)) }
 func (k sortKey) decision() int { return int(k >> placeBits % (1 << placeBits)) }
@@ -67,7 +67,7 @@ func (d *dump) read(views [Views]bool) (ended bool) {
 	defer t.mu.Unlock()
 	if d.walks == 0 {
 		d.walks = 1
-		for d.walks < sweepWalks && f.routes/int(d.walks) > dumpPart/2 {
+		for d.walks < sweepWalks && f.routes/int(d.walks) > dumpPart {
 			d.walks *= 2
 		}
 	}

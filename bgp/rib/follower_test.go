@@ -100,7 +100,7 @@ func TestADumpBringsRoutesWithTheSameAttributesTogether(t *testing.T) {
 
 func TestChangesDuringADumpAreNotLost(t *testing.T) {
 	table := newTable([wire.Families]bool{})
-	fillWithHosts(table, dumpPart, 1000, accept)
+	fillWithHosts(table, dumpPart+100, 1000, accept)
 	m := newMirror(table, NewBacklog(1<<20))
 	m.Dump(m.apply)
 	if !m.Dumping() {
