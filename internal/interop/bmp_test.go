@@ -28,9 +28,9 @@ import (
 // collected is a gateway with a neighbour of each kind: embedded and in line, with ADD-PATH, two-octet AS numbers or IPv6.
 type collected struct {
 	gateway
-	vrps []rpki.VRP
+	vrps     []rpki.VRP
 	churners []*churner
-	random  *rand.Rand
+	random   *rand.Rand
 }
 
 type churner struct {
