@@ -25,8 +25,9 @@ type Config struct {
 	Gateway *topology.Gateway
 	// Device is where IP packets come and go. The tunnel closes it. It is nil if and only if Gateway is.
 	Device Device
-	// Changed is called when a remote's State or the answer of Routed may be new. It must not block.
-	Changed func()
+	// Changed is called when a remote's State or Err may be new. RoutesChanged, which may be nil, is called when the
+	// answer of Routed may be. Neither must block.
+	Changed, RoutesChanged func()
 	// Log gets a line for events that a remote can cause at will, so it should limit their rate.
 	Log *slog.Logger
 }

@@ -76,7 +76,9 @@ func (r *router) follow(table *Table) {
 		}
 	}
 	r.done.Store(&routed{table, failed})
-	r.changed()
+	if r.routesChanged != nil {
+		r.routesChanged()
+	}
 }
 
 func (r *router) set(route netip.Prefix, present bool) error {

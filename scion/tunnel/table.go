@@ -49,7 +49,7 @@ func (t *Table) With(changes map[netip.Prefix]Holding) *Table {
 	next := *t
 	next.holders = t.all()
 	// Copying the way to each prefix costs more than a copy of the whole, once there are many.
-	inPlace := len(changes) > next.holders.Size()/16
+	inPlace := len(changes) > next.holders.Size()/64
 	if inPlace {
 		next.holders = next.holders.Clone()
 	}

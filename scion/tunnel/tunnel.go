@@ -37,11 +37,12 @@ type Tunnel struct {
 // shared is what all parts read.
 type shared struct {
 	authenticator
-	ia       addr.IA
-	local    *topology.Gateway
-	instance instanceID
-	log      *slog.Logger
-	changed  func()
+	ia            addr.IA
+	local         *topology.Gateway
+	instance      instanceID
+	log           *slog.Logger
+	changed       func()
+	routesChanged func()
 
 	topology atomic.Pointer[topology.Topology]
 	remotes  atomic.Pointer[remoteSet]
@@ -67,6 +68,7 @@ func (s *shared) ready() bool { return s.advertised.Load() != nil }
 // New binds the gateway's addresses. The caller must then call Run or Close. If it fails, it closes the device.
 func New(c Config) (*Tunnel, error) {
 	s := &shared{authenticator: authenticator{c.SCION}, ia: c.SCION().Topology().IA, local: c.Gateway, log: c.Log, changed: c.Changed}
+	s.routesChanged = c.RoutesChanged
 	rand.Read(s.instance[:])
 	s.topology.Store(c.SCION().Topology())
 	s.remotes.Store(new(remoteSet))
