@@ -77,7 +77,7 @@ func New(settings *Settings, env Environment) (*Bridge, error) {
 	b.tunnel = newTunnelDriver(env, func() {
 		b.decider.reassess()
 		b.announcer.wake.Raise()
-	})
+	}, b.announcer.wake.Raise)
 	return b, b.Reconfigure(settings)
 }
 

@@ -101,7 +101,9 @@ func (im *importer) assign() []netip.Prefix {
 		}
 		im.mu.Unlock()
 	}
-	return slices.SortedFunc(maps.Keys(im.pending), netip.Prefix.Compare)
+	list := slices.SortedFunc(maps.Keys(im.pending), netip.Prefix.Compare)
+	im.pending = map[netip.Prefix]bool{} // evaluate puts back those that still are
+	return list
 }
 
 // update brings the speaker in line for these prefixes.

@@ -17,7 +17,7 @@ const (
 	maxHostAddresses = 64   // that are remembered of one name in the underlay
 	maxErrorText     = 512  // bytes
 	// settleBatch is how many prefixes are decided before the next look at RPKI.
-	settleBatch = 1000
+	settleBatch = 4000
 )
 
 // Asking.

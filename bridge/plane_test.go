@@ -103,7 +103,7 @@ func (p *plane) SetTable(table *tunnel.Table) {
 	if check != nil {
 		check(table)
 	}
-	p.config.Changed()
+	p.config.RoutesChanged()
 }
 
 func (p *plane) Rekey() { p.rig.locked(func() { p.rekeys++ }) }

@@ -47,9 +47,10 @@ func openTunnel(c tunnel.Config, local Tunnel) (_ dataPlane, err error) {
 // tunnelDriver keeps a tunnel open, and gives each new one the remotes and the table. While ours cannot be opened, one
 // without a gateway goes on asking the remotes, and BGP is none the worse.
 type tunnelDriver struct {
-	env     Environment
-	changed func()
-	current atomic.Pointer[openedTunnel]
+	env Environment
+	// These are as in tunnel.Config.
+	changed, routesChanged func()
+	current                atomic.Pointer[openedTunnel]
 
 	// mu orders the changes to the tunnel.
 	mu      sync.Mutex
@@ -76,8 +77,8 @@ type place struct {
 	control, data, probe netip.AddrPort
 }
 
-func newTunnelDriver(env Environment, changed func()) *tunnelDriver {
-	d := &tunnelDriver{env: env, changed: changed}
+func newTunnelDriver(env Environment, changed, routesChanged func()) *tunnelDriver {
+	d := &tunnelDriver{env: env, changed: changed, routesChanged: routesChanged}
 	d.current.Store(&openedTunnel{dataPlane: d.openWithoutGateway()})
 	return d
 }
@@ -216,5 +217,7 @@ func (d *tunnelDriver) openWithoutGateway() dataPlane {
 }
 
 func (d *tunnelDriver) tunnelConfig(g *topology.Gateway) tunnel.Config {
-	return tunnel.Config{SCION: func() tunnel.SCION { return d.env.SCION() }, Gateway: g, Changed: d.changed, Log: d.env.Log}
+	return tunnel.Config{
+		SCION: func() tunnel.SCION { return d.env.SCION() }, Gateway: g, Changed: d.changed, RoutesChanged: d.routesChanged, Log: d.env.Log,
+	}
 }
