@@ -7,13 +7,11 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+
+	"github.com/isthmus-gw/isthmus/internal/fileio"
 )
 
-const (
-	socketName = "control.sock"
-	// maxSocketPath is the kernel's limit.
-	maxSocketPath = 107
-)
+const socketName = "control.sock"
 
 // SocketPath returns the path of the control socket.
 func SocketPath(stateDir string) string { return filepath.Join(stateDir, socketName) }
@@ -37,16 +35,11 @@ func Listen(stateDir string) (net.Listener, error) {
 	return l, nil
 }
 
-// atSocket calls use with the socket's address, by way of a descriptor if the path is too long for one.
+// atSocket calls use with the socket's address.
 func atSocket[T any](stateDir string, use func(*net.UnixAddr) (T, error)) (result T, err error) {
-	path := SocketPath(stateDir)
-	if len(path) > maxSocketPath {
-		dir, err := os.Open(stateDir)
-		if err != nil {
-			return result, err
-		}
-		defer dir.Close()
-		path = fmt.Sprintf("/proc/self/fd/%d/%s", dir.Fd(), socketName)
-	}
-	return use(&net.UnixAddr{Net: "unix", Name: path})
+	err = fileio.AtSocket(SocketPath(stateDir), func(address string) error {
+		result, err = use(&net.UnixAddr{Net: "unix", Name: address})
+		return err
+	})
+	return result, err
 }

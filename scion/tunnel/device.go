@@ -8,6 +8,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/isthmus-gw/isthmus/internal/fileio"
 )
 
 // headroom is what a device may overwrite before each packet.
@@ -46,8 +48,9 @@ func OpenPacketSocket(path string) (Device, error) {
 	if err != nil {
 		return nil, err
 	}
+	bind := func(address string) error { return unix.Bind(fd, &unix.SockaddrUnix{Name: address}) }
 	// The file takes the socket's mode.
-	if err := errors.Join(unix.Fchmod(fd, 0o600), unix.Bind(fd, &unix.SockaddrUnix{Name: path})); err != nil {
+	if err := errors.Join(unix.Fchmod(fd, 0o600), fileio.AtSocket(path, bind)); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot listen on %s: %w", path, err), unix.Close(fd))
 	}
 	return &packetSocket{path: path, fd: fd}, nil
