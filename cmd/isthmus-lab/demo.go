@@ -25,7 +25,7 @@ type demoReport struct {
 func newDemoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
-		Short: "Show routes being signed, held, verified and dropped, and SCION paths being found",
+		Short: "Show routes being signed, held, verified and dropped, and packets crossing SCION",
 		Long: "Start real gateways and an RTR cache on loopback, play a few steps, and check each against the\n" +
 			"running gateways. The network then stays up for your own questions, until Ctrl-C.\n\n" +
 			"It runs the isthmus beside this program, or else the one on PATH. The reference SCION border\n" +
@@ -80,7 +80,7 @@ func runDemo(ctx context.Context, programs demo.Programs, once bool, text, data 
 		return errors.Join(err, writeJSON(data, report))
 	}
 
-	fmt.Fprint(text, "\nThe network stays up until Ctrl-C. In another terminal, try:\n\n")
+	fmt.Fprint(text, "\nThe network stays up, with a trickle of packets, until Ctrl-C. In another terminal, try:\n\n")
 	for _, command := range d.Suggestions() {
 		report.Commands = append(report.Commands, shellLine(command))
 		fmt.Fprintln(text, " ", shellLine(command))

@@ -34,7 +34,7 @@ func testTwoAtOnce(t *testing.T, bin string) {
 		steps := l.report().Steps
 		for _, name := range []string{
 			"route-strong", "mistake-held", "roa-releases", "hijack-dropped", "savnet-peer", "scion-registered", "scion-paths",
-			"binding-verified", "prefix-crosses", "claim-refused", "roa-withdraws",
+			"binding-verified", "prefix-crosses", "packet-crosses", "claim-refused", "forgery-dropped", "roa-withdraws", "packets-stop",
 		} {
 			if !slices.ContainsFunc(steps, func(s demo.Result) bool { return s.Name == name && s.OK }) {
 				t.Errorf("%s did not pass: %+v", name, steps)
@@ -47,7 +47,7 @@ func testTwoAtOnce(t *testing.T, bin string) {
 func testStays(t *testing.T, bin string) {
 	l := startLab(t, bin, nil, "demo")
 	lines := bufio.NewScanner(l.out)
-	for _, want := range []string{"Established", "rpki-invalid", "cleared", "(peering)", "no-binding", "speaks for AS64498"} {
+	for _, want := range []string{"Established", "rpki-invalid", "cleared", "(peering)", "Pinging 2-ff00:0:211", "in-use", "no-binding", "speaks for AS64498"} {
 		command := nextCommand(t, lines)
 		out, err := exec.CommandContext(t.Context(), "sh", "-c", command).CombinedOutput()
 		if err != nil || !strings.Contains(string(out), want) {

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -23,7 +24,10 @@ type lab struct {
 
 func startLab(t *testing.T, bin string, env []string, args ...string) *lab {
 	t.Helper()
-	l := &lab{Cmd: exec.CommandContext(t.Context(), filepath.Join(bin, "isthmus-lab"), args...), t: t, tmp: t.TempDir()}
+	// No socket's address has room for this directory.
+	tmp := filepath.Join(t.TempDir(), strings.Repeat("long", 25))
+	must(t, os.Mkdir(tmp, 0o700))
+	l := &lab{Cmd: exec.CommandContext(t.Context(), filepath.Join(bin, "isthmus-lab"), args...), t: t, tmp: tmp}
 	l.Env, l.Stderr = append(append(os.Environ(), "TMPDIR="+l.tmp), env...), t.Output()
 	l.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 	out, err := l.StdoutPipe()

@@ -22,31 +22,43 @@ import (
 // The receiver is also nearLeaf, and has a router. The site is farLeaf, and has no BGP session at all.
 // farCore, which has no binding, covets the site's prefixes.
 var (
-	siteAS   = as{asn: 64498, id: netip.MustParseAddr("192.0.2.5")}
-	routerAS = as{receiverAS.asn, netip.MustParseAddr("127.0.0.5"), netip.MustParseAddr("192.0.2.6")}
-	sigHop   = netip.MustParseAddr("2001:db8::516")
+	siteAS    = as{asn: 64498, id: netip.MustParseAddr("192.0.2.5")}
+	routerAS  = as{receiverAS.asn, netip.MustParseAddr("127.0.0.5"), netip.MustParseAddr("192.0.2.6")}
+	tunnelHop = netip.MustParseAddr("2001:db8::516")
 
+	// served is the receiver's.
+	served = netip.MustParsePrefix("2001:db8:a::/48")
 	// Both have a ROA for the site. The second loses it.
 	bridged = netip.MustParsePrefix("2001:db8:1::/48")
 	revoked = netip.MustParsePrefix("2001:db8:2::/48")
 )
 
 const (
-	bindingFile = "site.binding"
+	bindingFile = "own.binding"
 	// askEvery is far shorter than the default, which would make the demo a long one.
 	askEvery = "200ms"
 )
 
 func bridgeConfig(remotes ...node.Remote) *node.Bridge {
-	return &node.Bridge{Interval: askEvery, Remotes: remotes, Tunnel: &node.Tunnel{Socket: "packets.sock"}}
+	return &node.Bridge{Interval: askEvery, Remotes: remotes, Tunnel: &node.Tunnel{Socket: packetSocket}}
 }
 
-// covet has a core AS advertise the site's prefix, on no word but its own.
+// covet has a core AS advertise the site's prefixes, on no word but its own.
 func (d *Demo) covet(config *node.Config) {
 	config.RPKI = d.config(siteAS).RPKI
 	config.Bridge = bridgeConfig(node.Remote{IA: nearLeaf})
-	config.Bridge.Advertise = []netip.Prefix{bridged}
+	config.Bridge.Advertise = []netip.Prefix{bridged, revoked}
 	config.Bridge.Exceptions = []node.Exception{{IA: farCore, ASN: siteAS.asn, Prefixes: config.Bridge.Advertise}}
+}
+
+// bind ties a gateway's ISD-AS to its BGP AS, with a new router key.
+func (d *Demo) bind(ctx context.Context, g *node.Gateway, config node.Config, a as) error {
+	if err := d.certify(ctx, g, a); err != nil {
+		return err
+	}
+	_, err := g.Command(ctx, "bridge", "bind", "--asn", a.String(), "--scion-dir", config.SCION.ConfigDir,
+		"--router-key", routerKeyFile, "--out", bindingFile)
+	return err
 }
 
 func (d *Demo) startSite(ctx context.Context) error {
@@ -54,12 +66,7 @@ func (d *Demo) startSite(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	err = errors.Join(d.issueROA("bridged", bridged, siteAS.asn), d.issueROA("revoked", revoked, siteAS.asn), d.certify(ctx, g, siteAS))
-	if err != nil {
-		return err
-	}
-	_, err = g.Command(ctx, "bridge", "bind", "--asn", siteAS.String(), "--scion-dir", config.SCION.ConfigDir,
-		"--router-key", routerKeyFile, "--out", bindingFile)
+	err = errors.Join(d.issueROA("bridged", bridged, siteAS.asn), d.issueROA("revoked", revoked, siteAS.asn), d.bind(ctx, g, config, siteAS))
 	if err != nil {
 		return err
 	}
@@ -99,7 +106,7 @@ func (d *Demo) prefixCrosses(ctx context.Context) (string, error) {
 		}
 		err := d.router.WaitTable(ctx, func(t bgppeer.Table) bool {
 			r := t[bgppeer.Key{Prefix: p}]
-			return r.NextHop == sigHop && slices.Contains(r.LargeCommunities, strong)
+			return r.NextHop == tunnelHop && slices.Contains(r.LargeCommunities, strong)
 		})
 		if err != nil {
 			return "", fmt.Errorf("the router has no strong route to %s by the tunnel: %w", p, err)
@@ -113,10 +120,13 @@ func (d *Demo) claimRefused(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	if _, err := d.awaitClaim(ctx, farCore, revoked, bridge.StateRefused); err != nil {
+		return "", err
+	}
 	if _, err := d.awaitClaim(ctx, farLeaf, bridged, bridge.StateAnnounced); err != nil {
 		return "", err
 	}
-	return fmt.Sprintf("%s claims %s too; %s refuses it: %s", farCore, bridged, receiverAS, claim.Reason), nil
+	return fmt.Sprintf("%s claims them too; %s refuses both: %s", farCore, receiverAS, claim.Reason), nil
 }
 
 func (d *Demo) roaWithdraws(ctx context.Context) (string, error) {

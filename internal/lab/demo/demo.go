@@ -1,6 +1,6 @@
 // Package demo builds a small network of real gateways on loopback, and plays a story in it.
 //
-// network.go says who is there, and steps.go what happens. scion.go and bridge.go have their parts of both.
+// network.go says who is there, and steps.go what happens. scion.go, bridge.go and packets.go have their parts of both.
 package demo
 
 import (
@@ -10,6 +10,7 @@ import (
 	"iter"
 	"net/netip"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/lab/node"
@@ -106,8 +107,14 @@ func (d *Demo) play(ctx context.Context, s step) Result {
 	return Result{s.name, true, seen}
 }
 
-// Stay returns when ctx ends, or with an error when a gateway or a router does.
+// Stay keeps some packets moving. It returns when ctx ends, or with an error when a gateway or a router does.
 func (d *Demo) Stay(ctx context.Context) error {
+	ctx, cancel := context.WithCancel(ctx)
+	var trickle sync.WaitGroup
+	defer trickle.Wait()
+	defer cancel()
+	trickle.Go(func() { d.hosts.trickle(ctx) })
+
 	ended := make(chan error, len(d.obituaries))
 	for _, obituary := range d.obituaries {
 		go func() { ended <- obituary() }()
@@ -149,4 +156,19 @@ func (d *Demo) run(ctx context.Context, g *node.Gateway, config node.Config) err
 	d.obituaries = append(d.obituaries, g.Obituary)
 	d.onClose(g.Stop)
 	return nil
+}
+
+// retry returns the last error, if ctx ends before a try succeeds.
+func retry(ctx context.Context, try func() error) error {
+	for tick := time.Tick(100 * time.Millisecond); ; {
+		err := try()
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-tick:
+		case <-ctx.Done():
+			return fmt.Errorf("%w: %w", context.Cause(ctx), err)
+		}
+	}
 }

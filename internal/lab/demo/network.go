@@ -2,10 +2,10 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"path/filepath"
-	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
 
@@ -45,6 +45,7 @@ type network struct {
 	hijacker, router *bgppeer.Peer
 	layout           *scionnet.Network
 	scion            map[addr.IA]*node.Gateway
+	hosts            hosts
 }
 
 // parts build the network, in this order.
@@ -57,11 +58,15 @@ var parts = []func(*Demo, context.Context) error{
 	(*Demo).startOrigin,
 	(*Demo).startHijacker,
 	(*Demo).startRouter,
+	(*Demo).startHosts,
 }
 
 func (d *Demo) startReceiver(ctx context.Context) error {
 	g, config, err := d.scionGateway(nearLeaf, "receiver", d.config(receiverAS))
 	if err != nil {
+		return err
+	}
+	if err := errors.Join(d.issueROA("served", served, receiverAS.asn), d.bind(ctx, g, config, receiverAS)); err != nil {
 		return err
 	}
 	port, err := node.ReservePort(receiverAS.addr)
@@ -79,7 +84,9 @@ func (d *Demo) startReceiver(ctx context.Context) error {
 		{Description: "router", Address: routerAS.addr, ASN: routerAS.asn, Passive: true, Bridge: true, Attest: true},
 	}}
 	config.Bridge = bridgeConfig(node.Remote{IA: farLeaf, Description: "site"}, node.Remote{IA: farCore, Description: "not bound"})
-	config.Bridge.NextHops = []netip.Addr{sigHop}
+	config.Bridge.NextHops = []netip.Addr{tunnelHop}
+	config.Bridge.Bindings = []string{bindingFile}
+	config.Bridge.Advertise = []netip.Prefix{served}
 	return d.run(ctx, d.receiver, config)
 }
 
@@ -109,20 +116,16 @@ func (d *Demo) startHijacker(ctx context.Context) (err error) {
 }
 
 // dialReceiver redials, since a gateway that has only just started may turn a neighbour away.
-func (d *Demo) dialReceiver(ctx context.Context, from as) (*bgppeer.Peer, error) {
-	config := bgppeer.Config{ASN: from.asn, RouterID: from.id, Local: from.addr}
-	for retry := time.Tick(250 * time.Millisecond); ; {
-		peer, err := bgppeer.Dial(ctx, config, d.receiverPort)
-		if err == nil {
-			d.onClose(func() error { peer.Close(); return nil })
-			return peer, nil
-		}
-		select {
-		case <-retry:
-		case <-ctx.Done():
-			return nil, fmt.Errorf("%s has no session with %s: %w", from.addr, receiverAS, err)
-		}
+func (d *Demo) dialReceiver(ctx context.Context, from as) (peer *bgppeer.Peer, _ error) {
+	err := retry(ctx, func() (err error) {
+		peer, err = bgppeer.Dial(ctx, bgppeer.Config{ASN: from.asn, RouterID: from.id, Local: from.addr}, d.receiverPort)
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("%s has no session with %s: %w", from.addr, receiverAS, err)
 	}
+	d.onClose(func() error { peer.Close(); return nil })
+	return peer, nil
 }
 
 // config is what all gateways have in common.

@@ -27,8 +27,11 @@ var steps = []step{
 	{"scion-paths", (*Demo).scionPaths},
 	{"binding-verified", (*Demo).bindingVerified},
 	{"prefix-crosses", (*Demo).prefixCrosses},
+	{"packet-crosses", (*Demo).packetCrosses},
 	{"claim-refused", (*Demo).claimRefused},
+	{"forgery-dropped", (*Demo).forgeryDropped},
 	{"roa-withdraws", (*Demo).roaWithdraws},
+	{"packets-stop", (*Demo).packetsStop},
 }
 
 // Suggestions returns commands that show what the steps have left behind.
@@ -38,6 +41,8 @@ func (d *Demo) Suggestions() [][]string {
 		{d.programs.Isthmus, "explain", attested.String(), "-c", d.receiver.ConfigFile()},
 		{d.programs.Isthmus, "explain", mistaken.String(), "-c", d.origin.ConfigFile()},
 		{d.programs.Isthmus, "scion", "paths", farLeaf.String(), "-c", d.receiver.ConfigFile()},
+		{d.programs.Isthmus, "scion", "ping", farLeaf.String(), "--count", "3", "-c", d.receiver.ConfigFile()},
+		{d.programs.Isthmus, "bridge", "paths", "-c", d.receiver.ConfigFile()},
 		{d.programs.Isthmus, "bridge", "prefixes", "-c", d.receiver.ConfigFile()},
 		{d.programs.Isthmus, "bridge", "map", bridged.String(), "-c", d.receiver.ConfigFile()},
 	}
