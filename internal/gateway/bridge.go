@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"context"
 	"errors"
 	"net"
 	"reflect"
@@ -13,6 +14,7 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
+	"github.com/isthmus-gw/isthmus/internal/traffic"
 )
 
 // bridgeSide joins the bridge to the other sides.
@@ -22,6 +24,8 @@ type bridgeSide struct {
 	config *bridge.Config
 	// bgp is the side that it was opened with, or nil.
 	bgp *bgpSide
+	// history is for the status page.
+	history traffic.History
 	// cleanup undoes openBridge and start.
 	cleanup cleanup
 }
@@ -78,7 +82,10 @@ func loadBridge(c *config.Config) *bridge.Settings {
 	return s
 }
 
-func (b *bridgeSide) start() { b.cleanup.add(background(b.Run)) }
+func (b *bridgeSide) start() {
+	b.cleanup.add(background(b.Run))
+	b.cleanup.add(background(func(ctx context.Context) { b.history.Run(ctx, b.Traffic) }))
+}
 
 func (b *bridgeSide) close() { b.cleanup.run() }
 

@@ -3,7 +3,10 @@ package gateway
 import (
 	"net/netip"
 
+	"github.com/scionproto/scion/pkg/addr"
+
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/traffic"
 	"github.com/isthmus-gw/isthmus/internal/web"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -28,12 +31,21 @@ func (g *Gateway) webSource() web.Source {
 		Beacons:  on(&g.scion, "scion", (*scionSide).beacons),
 		Paths:    on(&g.scion, "scion", (*scionSide).paths),
 
-		TrustMap: on(&g.bridge, "bridge", (*bridgeSide).trustMap),
-		Claims:   on(&g.bridge, "bridge", (*bridgeSide).claims),
+		TrustMap:    on(&g.bridge, "bridge", (*bridgeSide).trustMap),
+		Claims:      on(&g.bridge, "bridge", (*bridgeSide).claims),
+		TunnelPaths: on(&g.bridge, "bridge", (*bridgeSide).paths),
+		Traffic:     g.trafficOf,
 
 		Peers: g.selectPeers,
 		SiSPI: on(&g.sispi, "sispi", func(s *sispiSide, _ api.Empty) ([]sispi.Entry, error) { return s.State().Entries, nil }),
 	}
+}
+
+func (g *Gateway) trafficOf(ia addr.IA) traffic.Series {
+	if b := g.bridge.Load(); b != nil {
+		return b.history.Of(ia)
+	}
+	return traffic.Series{}
 }
 
 func (b *bgpSide) ownPrefixes(standing string) ([]netip.Prefix, error) {

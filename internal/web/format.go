@@ -16,6 +16,7 @@ import (
 var formats = template.FuncMap{
 	"number": number, "plural": plural, "relative": relative, "tone": toneOf,
 	"link": link, "counts": counts, "sum": sum, "byStanding": byStanding, "join": strings.Join, "clip": clip, "commands": commands,
+	"milliseconds": milliseconds, "percent": percent, "whyPath": whyPath,
 	"healthTone":   func(h api.Health) tone { return healthTones[h] },
 	"severityTone": func(s api.Severity) tone { return severityTones[s] },
 	"utc":          func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
@@ -107,11 +108,12 @@ func relative(t time.Time) string {
 // toneOf colours the states, verdicts and standings that the API has words for.
 func toneOf(word string) tone {
 	switch word {
-	case "Established", "strong", "valid", "verified", "cleared", "signed", "announced", "advertised", "passed", "Up":
+	case "Established", "strong", "valid", "verified", "cleared", "signed", "announced", "advertised", "passed", "Up", "in-use":
 		return good
-	case "OpenSent", "OpenConfirm", "validated", "grace", "kept", "released", "observed", "waiting", "unjudged", "standby", "accepted", "drained", "shut down", "Init", "AdminDown":
+	case "OpenSent", "OpenConfirm", "validated", "grace", "kept", "released", "observed", "waiting", "unjudged", "standby", "accepted", "drained", "shut down", "Init", "AdminDown",
+		"gone", "lossy", "small-mtu", "draining":
 		return warning
-	case "Idle", "Connect", "Active", "rejected", "invalid", "held", "malformed", "unknown-key", "bad-signature", "stale", "future", "refused", "withheld", "Down":
+	case "Idle", "Connect", "Active", "rejected", "invalid", "held", "malformed", "unknown-key", "bad-signature", "stale", "future", "refused", "withheld", "Down", "down":
 		return bad
 	}
 	return neutral

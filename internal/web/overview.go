@@ -20,10 +20,13 @@ type overview struct {
 	Segments answer[[]api.Segment]
 	Graph    graph
 	Peers    answer[savnet.Selection]
+	Remotes  []remoteRow
 	TrustMap answer[[]bridge.Entry]
-	// Claims has the refused ones first, as the list may be cut short.
+	// Claims has those in trouble first, as the list may be cut short.
 	Claims answer[[]bridge.Claim]
 }
+
+var claimRanks = map[bridge.State]int{bridge.StateWithheld: -3, bridge.StateRefused: -2, bridge.StateGone: -1}
 
 // serveOverview gives all readers one page, since ranking SAVNET peers walks every path.
 func (s *site) serveOverview(w http.ResponseWriter, r *http.Request) {
@@ -50,12 +53,12 @@ func gather(source Source) *overview {
 		o.Graph = drawGraph(o.SCION.Status, list.Segments)
 	}
 	if o.Bridge != nil {
+		o.Remotes = remoteRows(source, o.Bridge.Remotes)
 		m, err := source.TrustMap(bridge.Query{})
 		o.TrustMap = answerOf(m.Entries, err)
 		list, err := source.Claims(api.ClaimsRequest{})
-		refused := slices.DeleteFunc(slices.Clone(list.Claims), func(c bridge.Claim) bool { return c.Authorised })
-		authorised := slices.DeleteFunc(list.Claims, func(c bridge.Claim) bool { return !c.Authorised })
-		o.Claims = answerOf(append(refused, authorised...), err)
+		slices.SortStableFunc(list.Claims, func(a, b bridge.Claim) int { return claimRanks[a.State] - claimRanks[b.State] })
+		o.Claims = answerOf(list.Claims, err)
 	}
 	if o.SiSPI != nil && o.OA != nil {
 		o.Peers = answerOf(source.Peers(api.Empty{}))

@@ -6,11 +6,13 @@ import (
 	"net/http"
 	"net/netip"
 
+	"github.com/scionproto/scion/pkg/addr"
 	"golang.org/x/time/rate"
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/httplimit"
+	"github.com/isthmus-gw/isthmus/internal/traffic"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/sispi"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
@@ -36,8 +38,10 @@ type Source struct {
 	Beacons  func(api.BeaconsRequest) (api.BeaconList, error)
 	Paths    func(api.PathsRequest) (api.PathList, error)
 
-	TrustMap func(bridge.Query) (api.TrustMap, error)
-	Claims   func(api.ClaimsRequest) (api.ClaimList, error)
+	TrustMap    func(bridge.Query) (api.TrustMap, error)
+	Claims      func(api.ClaimsRequest) (api.ClaimList, error)
+	TunnelPaths func(api.RemoteRequest) (api.RemotePathList, error)
+	Traffic     func(addr.IA) traffic.Series
 
 	Peers func(api.Empty) (savnet.Selection, error)
 	SiSPI func(api.Empty) ([]sispi.Entry, error)

@@ -12,10 +12,12 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/scionproto/scion/pkg/addr"
 	"golang.org/x/net/html"
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/traffic"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/sispi"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
@@ -90,6 +92,8 @@ func filledSource(length int) Source {
 		Paths:       answering[api.PathsRequest, api.PathList](length),
 		SiSPI:       answering[api.Empty, []sispi.Entry](length),
 		Claims:      answering[api.ClaimsRequest, api.ClaimList](1),
+		TunnelPaths: answering[api.RemoteRequest, api.RemotePathList](length),
+		Traffic:     func(addr.IA) traffic.Series { return filled[traffic.Series](length) },
 	}
 }
 

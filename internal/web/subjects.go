@@ -99,8 +99,7 @@ type isdASPage struct {
 	Notices []noticeGroup
 	Paths   answer[[]api.Path]
 	Links   []control.LinkStatus
-	// Remotes has this one, if it is one.
-	Remotes []bridge.RemoteStatus
+	Remote  *remotePart
 	Ties    []bridge.Entry
 }
 
@@ -114,12 +113,14 @@ func (s *site) isdAS(q *query) (page, error) {
 		Links: slices.DeleteFunc(slices.Clone(q.status.SCION.Links), func(l control.LinkStatus) bool { return l.Neighbor != ia }),
 	}
 	if q.status.Has(api.PartBridge) && !ia.IsZero() {
-		p.Remotes = slices.DeleteFunc(slices.Clone(q.status.Bridge.Remotes), func(r bridge.RemoteStatus) bool { return r.IA != ia })
-		var found api.TrustMap // it stays empty if a reload has just removed the bridge
-		if s.reads.Do(q.ctx, func() { found, _ = s.source.TrustMap(bridge.Query{IA: ia}) }) != nil {
+		err := s.reads.Do(q.ctx, func() {
+			p.Remote = gatherRemote(s.source, q.status.Bridge, ia)
+			found, _ := s.source.TrustMap(bridge.Query{IA: ia}) // it fails only if a reload has just removed the bridge
+			p.Ties = found.Entries
+		})
+		if err != nil {
 			return page{}, errBusy
 		}
-		p.Ties = found.Entries
 	}
 	switch {
 	case p.Local:

@@ -48,6 +48,9 @@ func TestWatchingTheDemo(t *testing.T) {
 			t.Fatal(step)
 		}
 	}
+	stayed := make(chan error)
+	go func() { stayed <- d.Stay(t.Context()) }()
+	t.Cleanup(func() { must(t, <-stayed) })
 	sendNoise(t, d)
 
 	t.Run("metrics", func(t *testing.T) { testMetrics(t, all) })

@@ -4,6 +4,7 @@ package deploy_test
 
 import (
 	"bytes"
+	"fmt"
 	"net/http"
 	"regexp"
 	"slices"
@@ -32,20 +33,22 @@ func testPages(t *testing.T, all gateways) {
 func (b browser) readTheOverview(receiver string) {
 	b.open(receiver)
 	b.shows("#health", "^Degraded$")
-	b.shows("#notices li", `^Alert: 1 claim refused as no-binding.* 2-ff00:0:210 \(not bound\) .*Next: See isthmus bridge prefixes`)
+	b.shows("#notices li", `^Alert: 2 claims refused as no-binding.* 2-ff00:0:210 \(not bound\) .*Next: See isthmus bridge prefixes`)
 	b.shows("#neighbors tr",
 		`127.0.0.2 origin AS64496 customer Established .* 2 2 \d+ 2 strong`,
 		`127.0.0.4 hijacker AS64511 Established .* 1 0 0 1 rejected 1 rpki-invalid`)
 	b.shows("#savnet tr", `^AS64496 1 2 `)
-	b.shows("#remotes tr", `^2-ff00:0:211 site in use .* 1 announced`, `^2-ff00:0:210 not bound in use .* 1 refused`)
+	b.shows("#remotes tr", `^2-ff00:0:211 site in use .* 1 announced`, `^2-ff00:0:210 not bound in use .* dropped as source-not-held .* 2 refused`)
 	b.shows("#claims tr", `^2001:db8:1::/48 refused 2-ff00:0:210 .*\(no-binding\)`, `^2001:db8:1::/48 announced strong 2-ff00:0:211 AS64498`)
+	b.shows("#claims tr", `^2001:db8:2::/48 gone .* ago 2-ff00:0:211 AS64498 no ROA covers the prefix \(not-found\)`)
+	b.shows(".plot figcaption", `^Traffic [1-9][\d.]* kbit/s in [1-9][\d.]* kbit/s out$`, `^Latency [\d.]+ ms$`, `^Loss [\d.]+%$`, `^Drops 0\.\d+ packet/s$`)
 	b.inspect("receiver")
-	b.click(".tie summary")
+	b.click(`.tie[id^="tie-2-ff00:0:211"] summary`)
 	b.shows(".tie", `^2-ff00:0:211 speaks for AS64498 valid .* RPKI proof router-key .* SCION proof as-certificate .* trc ISD2-B1-S1 .* 2001:db8:1::/48`)
 	b.inspect("trust-map")
 
 	b.goTo("#notices a", "#list")
-	b.shows("#list", `^1–1 of 1 .*2001:db8:1::/48 refused 2-ff00:0:210`)
+	b.shows("#list", `^1–2 of 2 .*2001:db8:1::/48 refused 2-ff00:0:210`)
 	b.goTo("#claims a", ".claim")
 	b.shows(".claim", `^Claimed in SCION by 2-ff00:0:210 refused .*no-binding`, `^Claimed in SCION by 2-ff00:0:211 announced strong .* 2001:db8::516`)
 	b.inspect("claims")
@@ -91,6 +94,10 @@ func (b browser) search(receiver string) {
 	b.searchFor("2-ff00:0:211", "#paths")
 	b.shows(".path", `^1-ff00:0:111 \d+ \d+ 2-ff00:0:211$`, `^1-ff00:0:111 \d+ \d+ 1-ff00:0:110 \d+ \d+ 2-ff00:0:210 \d+ \d+ 2-ff00:0:211$`)
 	b.shows("#remotes tr", `^2-ff00:0:211 site in use`)
+	b.shows("#tunnel-paths tr",
+		`^1-ff00:0:111 .* in-use [\d.]+ ms [\d.]+ ms [\d.]+% [\d,]+ B it works`, `^1-ff00:0:111 .* (standby|lossy) [\d.]+ ms .* B it `)
+	b.shows(".plot", `^Traffic `, `^Latency `, `^Loss `, `^Drops `)
+	b.shows("#gone tr", `^2001:db8:2::/48 gone .* \(not-found\)`)
 	b.inspect("isd-as")
 }
 
@@ -104,7 +111,8 @@ func (b browser) seeTrouble(all gateways) {
 	b.open(all["site"])
 	b.shows("#health", "^Needs attention$")
 	b.goTo("#notice-OwnClaimWithheld a", "#list")
-	b.shows("#claims tr", ` withheld 2-ff00:0:211 `)
+	b.shows("#claims tr", `^2001:db8:2::/48 withheld 2-ff00:0:211 \(us\) .*no ROA covers the prefix \(not-found\)`)
+	b.inspect("withheld")
 
 	b.open(all["cut-off"])
 	b.shows("#health", "^Not ready$")
@@ -205,6 +213,7 @@ func (b browser) withoutScript(receiver string) {
 	b.open(receiver)
 	b.goTo("#follow", `meta[http-equiv=refresh]`)
 	b.shows("#follow", "^stop following$")
+	b.element(".plot path")
 	b.open(receiver)
 	b.searchFor("hijacker", "#session")
 	b.goTo("#counts a", "#list")
@@ -225,18 +234,22 @@ func (b browser) shows(selector string, patterns ...string) {
 // inspect checks what must hold of every page.
 func (b browser) inspect(name string) {
 	b.t.Helper()
-	for fault, expression := range map[string]string{
+	faults := map[string]string{
 		"scrolls sideways":           `document.documentElement.scrollWidth > innerWidth`,
 		"has something out of sight": `[...document.querySelectorAll('td, dd, .word, .path a')].some(e => e.getBoundingClientRect().right > innerWidth)`,
 		"hides a cell that has text": `[...document.querySelectorAll('td')].some(e => e.textContent.trim() && getComputedStyle(e).display == 'none')`,
+		"has a blank or tiny plot":   `[...document.querySelectorAll('.plot path')].some(e => !e.getAttribute('d') || e.parentNode.clientWidth < 140)`,
 		"has no style":               `getComputedStyle(document.querySelector('header')).display != 'flex'`,
 		"has markup from outside":    `document.querySelector('body script, main img') != null || !document.title.endsWith('Isthmus')`,
 		"loads from another origin":  `performance.getEntriesByType('resource').some(r => !r.name.startsWith(location.origin + '/'))`,
 		"links to no section":        `[...document.querySelectorAll('a[href^="#"]')].some(a => !document.querySelector(a.hash))`,
-	} {
-		if evaluate[bool](b, expression) {
-			b.t.Errorf("%s %s", name, fault)
-		}
+	}
+	var script strings.Builder // one for all, as each call of the browser is slow
+	for fault, expression := range faults {
+		fmt.Fprintf(&script, "(%s) && %q, ", expression, fault)
+	}
+	for _, fault := range evaluate[[]string](b, "["+script.String()+"].filter(Boolean)") {
+		b.t.Errorf("%s %s", name, fault)
 	}
 	b.screenshot(name)
 	for _, message := range b.console() {
