@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -44,4 +45,17 @@ func formatBFD(s api.BFDStatus) string {
 		text += "; " + cause
 	}
 	return text
+}
+
+// stateWithBFD is the session's state, and that of each BFD session that it has.
+func stateWithBFD(n api.NeighborStatus) string {
+	states := []string{string(n.BGPState)}
+	for _, s := range n.BFD {
+		if s.Leg == api.BFDWithRouter {
+			states = append(states, "router's BFD "+string(s.State))
+		} else {
+			states = append(states, "BFD "+string(s.State))
+		}
+	}
+	return strings.Join(states, ", ")
 }

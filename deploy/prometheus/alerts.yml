@@ -73,6 +73,15 @@ groups:
           description: 'Check the validator, and the way to it, before the source''s last data expires.'
           runbook: runbook.md#isthmussourcedown
 
+      - alert: IsthmusSourceRetiring
+        expr: sum without (condition, severity) (isthmus_notices{condition="SourceRetiring"})
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The RPKI source {{ $labels.source }} has left the config, but is still in use.'
+          description: 'Bring the new sources up, or take those that are not out of the config.'
+          runbook: runbook.md#isthmussourceretiring
+
       - alert: IsthmusSourceFrozen
         expr: sum without (condition, severity) (isthmus_notices{condition="SourceFrozen"})
         for: 10m
@@ -265,6 +274,25 @@ groups:
           description: 'When the work is done, run "isthmus neighbor drain --undo NEIGHBOR".'
           runbook: runbook.md#isthmusneighbordrained
 
+  - name: isthmus-bmp
+    rules:
+      - alert: IsthmusStationDown
+        expr: sum without (condition, severity) (isthmus_notices{condition="StationDown"})
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The BMP station {{ $labels.station }} is not connected.'
+          description: 'Check that the station runs, and that it takes connections from this host.'
+          runbook: runbook.md#isthmusstationdown
+
+      - alert: IsthmusStationTooSlow
+        expr: sum without (condition, severity) (isthmus_notices{condition="StationTooSlow"})
+        labels: { severity: warning }
+        annotations:
+          summary: 'The BMP station {{ $labels.station }} keeps falling behind.'
+          description: 'Give the station more CPU or a faster disk, or send it less with ribs.'
+          runbook: runbook.md#isthmusstationtooslow
+
   - name: isthmus-scion
     rules:
       - alert: IsthmusSCIONNotReady
@@ -390,6 +418,15 @@ groups:
           summary: 'The best path to {{ $labels.isd_as }} loses packets.'
           description: 'See "isthmus bridge paths ISD-AS". No better path is known, so ask the ASes on this one, or widen allow and deny.'
           runbook: runbook.md#isthmustunnellossy
+
+      - alert: IsthmusTunnelOneWay
+        expr: sum without (condition, severity) (isthmus_notices{condition="TunnelOneWay"})
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The remote {{ $labels.isd_as }} probes us only over paths that we refuse.'
+          description: 'A stock SIG stays on its shortest path. Give it a path policy that matches "isthmus bridge paths ISD-AS", or widen allow and deny.'
+          runbook: runbook.md#isthmustunneloneway
 
       - alert: IsthmusTunnelDropping
         expr: sum without (condition, severity) (isthmus_notices{condition="TunnelDropping"})

@@ -16,7 +16,7 @@ import (
 var formats = template.FuncMap{
 	"number": number, "plural": plural, "relative": relative, "tone": toneOf,
 	"link": link, "counts": counts, "sum": sum, "byStanding": byStanding, "join": strings.Join, "clip": clip, "commands": commands,
-	"milliseconds": milliseconds, "percent": percent, "whyPath": whyPath,
+	"milliseconds": milliseconds, "percent": percent, "whyPath": whyPath, "fields": strings.Fields,
 	"healthTone":   func(h api.Health) tone { return healthTones[h] },
 	"severityTone": func(s api.Severity) tone { return severityTones[s] },
 	"utc":          func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },

@@ -42,7 +42,7 @@ func TestWatchingTheDemo(t *testing.T) {
 	for _, page := range d.Pages {
 		all[page.Name] = page.URL
 	}
-	p := startPrometheus(t, all) // before the story, so that it sees the counters rise
+	p, stopPrometheus := startPrometheus(t, all) // before the story, so that it sees the counters rise
 	for step := range d.Play(t.Context()) {
 		if !step.OK {
 			t.Fatal(step)
@@ -56,6 +56,7 @@ func TestWatchingTheDemo(t *testing.T) {
 	t.Run("metrics", func(t *testing.T) { testMetrics(t, all) })
 	t.Run("panels", p.testPanels)
 	t.Run("alerts", p.testAlerts)
+	stopPrometheus() // it would take much of the browser's CPU
 	t.Run("Chromium", func(t *testing.T) { testPages(t, all) })
 }
 
@@ -88,6 +89,7 @@ func startTroubled(t *testing.T, isthmus string) (url string) {
 				Description: hostile, Address: nobody.Addr(), Port: nobody.Port(), ASN: 64500, Import: "all", Export: "none", BFD: node.BFD{Enabled: true},
 			}},
 		},
+		BMP: []node.Station{{Address: nobody}},
 	}))
 	must(t, g.Start(soon(t)))
 	t.Cleanup(func() { must(t, g.Stop()) })

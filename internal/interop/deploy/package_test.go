@@ -101,10 +101,23 @@ func (in installed) testUnit(t *testing.T) {
 	text := ok(os.ReadFile(filepath.Join(in.root, "usr/lib/systemd/system/isthmus.service")))
 	unit := filepath.Join(t.TempDir(), "isthmus.service")
 	must(t, os.WriteFile(unit, []byte(strings.ReplaceAll(string(text), "=/usr/bin/", "="+in.root+"/usr/bin/")), 0o644))
-	if said := run(t, analyze, "verify", "--man=no", unit); strings.Contains(said, "isthmus") {
-		t.Error(said)
+	// A threshold of 20 is an exposure of 2.0 out of 10.
+	check := func(threshold string, tunnel bool) {
+		t.Helper()
+		if said := run(t, analyze, "verify", "--man=no", unit); strings.Contains(said, "isthmus") {
+			t.Error(said)
+		}
+		said := run(t, analyze, "security", "--offline=true", "--threshold="+threshold, unit)
+		for _, grant := range []string{"has network configuration privileges", "/dev/net/tun:rw"} {
+			if strings.Contains(said, grant) != tunnel {
+				t.Errorf("%q should show only with the tunnel's drop-in:\n%s", grant, said)
+			}
+		}
 	}
-	run(t, analyze, "security", "--offline=true", "--threshold=20", unit) // an exposure of 2.0 out of 10
+	check("20", false)
+	must(t, os.Mkdir(unit+".d", 0o755))
+	must(t, os.WriteFile(unit+".d/tunnel.conf", ok(os.ReadFile(filepath.Join(in.root, "usr/share/isthmus/tunnel.conf"))), 0o644))
+	check("22", true)
 }
 
 // asInstalled runs a command where the package's /etc and /var/lib stand in for the host's, and systemd seems

@@ -4,7 +4,7 @@ package deploy_test
 
 import (
 	"bytes"
-	"fmt"
+	"errors"
 	"net/http"
 	"regexp"
 	"slices"
@@ -12,22 +12,35 @@ import (
 	"testing"
 )
 
-// testPages has a browser do what an engineer on call would, on a desktop and on a phone.
+var desktop, phone = screen{"desktop", 1200, "light"}, screen{"phone", 390, "dark"}
+
+// testPages has a browser do what an engineer on call would. The tour is on a phone, and inspects each page on a desktop too.
 func testPages(t *testing.T, all gateways) {
 	b := startBrowser(t)
-	for _, screen := range []screen{{"desktop", 1200, "light"}, {"phone", 390, "dark"}} {
-		t.Run(screen.name, func(t *testing.T) {
-			b := b.on(t, screen)
-			b.readTheOverview(all["receiver"])
-			b.findARejectedRoute(all["receiver"])
-			b.search(all["receiver"])
-			b.seeTrouble(all)
-			b.readACoreAS(all[core])
-		})
-	}
-	t.Run("counts", func(t *testing.T) { b.on(t, screen{"desktop", 1200, "light"}).followEachCount(all) })
-	t.Run("follow", func(t *testing.T) { b.on(t, screen{"phone", 390, "light"}).follow(all["receiver"]) })
-	t.Run("no script", func(t *testing.T) { b.on(t, screen{"desktop", 1200, "light"}).withoutScript(all["receiver"]) })
+	awaitPlots(t, all["receiver"])
+	t.Run("tour", func(t *testing.T) {
+		b := b.on(t, phone)
+		b.readTheOverview(all["receiver"])
+		b.findARejectedRoute(all["receiver"])
+		b.search(all["receiver"])
+		b.seeTrouble(all)
+		b.readACoreAS(all[core])
+	})
+	t.Run("counts", func(t *testing.T) { b.on(t, desktop).followEachCount(all) })
+	t.Run("follow", func(t *testing.T) { b.on(t, phone).follow(all["receiver"]) })
+	t.Run("no script", func(t *testing.T) { b.on(t, desktop).withoutScript(all["receiver"]) })
+}
+
+// awaitPlots waits for the demo's pings and forged packets to show.
+func awaitPlots(t *testing.T, receiver string) {
+	peaks := regexp.MustCompile(`(?s)Drops, at most (0\.|[1-9]).*Traffic, at most [\d.]+ kbit/s in and [\d.]+ kbit/s out`)
+	eventually(t, func() error {
+		page, err := fetch(http.MethodGet, receiver, nil)
+		if err == nil && !peaks.Match(page) {
+			return errors.New("the plots show no traffic, or no drops")
+		}
+		return err
+	})
 }
 
 func (b browser) readTheOverview(receiver string) {
@@ -41,7 +54,7 @@ func (b browser) readTheOverview(receiver string) {
 	b.shows("#remotes tr", `^2-ff00:0:211 site in use .* 1 announced`, `^2-ff00:0:210 not bound in use .* dropped as source-not-held .* 2 refused`)
 	b.shows("#claims tr", `^2001:db8:1::/48 refused 2-ff00:0:210 .*\(no-binding\)`, `^2001:db8:1::/48 announced strong 2-ff00:0:211 AS64498`)
 	b.shows("#claims tr", `^2001:db8:2::/48 gone .* ago 2-ff00:0:211 AS64498 no ROA covers the prefix \(not-found\)`)
-	b.shows(".plot figcaption", `^Traffic [1-9][\d.]* kbit/s in [1-9][\d.]* kbit/s out$`, `^Latency [\d.]+ ms$`, `^Loss [\d.]+%$`, `^Drops 0\.\d+ packet/s$`)
+	b.shows(".plot figcaption", `^Traffic [\d.]+ k?bit/s in [\d.]+ k?bit/s out$`, `^Latency [\d.]+ ms$`, `^Loss [\d.]+%$`, `^Drops [\d.]+ packet/s$`)
 	b.inspect("receiver")
 	b.click(`.tie[id^="tie-2-ff00:0:211"] summary`)
 	b.shows(".tie", `^2-ff00:0:211 speaks for AS64498 valid .* RPKI proof router-key .* SCION proof as-certificate .* trc ISD2-B1-S1 .* 2001:db8:1::/48`)
@@ -231,27 +244,33 @@ func (b browser) shows(selector string, patterns ...string) {
 	}
 }
 
-// inspect checks what must hold of every page.
+// faults lists what no page may do, and this one does.
+const faults = `Object.entries({
+	'scrolls sideways': document.documentElement.scrollWidth > innerWidth,
+	'has something out of sight': [...document.querySelectorAll('td, dd, .word, .path a')].some(e => e.getBoundingClientRect().right > innerWidth),
+	'hides a cell that has text': [...document.querySelectorAll('td')].some(e => e.textContent.trim() && getComputedStyle(e).display == 'none'),
+	'has a blank or tiny plot': [...document.querySelectorAll('.plot path')].some(e => !e.getAttribute('d') || e.parentNode.clientWidth < 140),
+	'covers a control': [...document.querySelectorAll('a, button, input, select, summary')].filter(e => e.checkVisibility()).some(e => {
+		e.scrollIntoView({block: 'center', inline: 'center'});
+		const box = e.getClientRects()[0];
+		return !e.contains(document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2));
+	}),
+	'has no style': getComputedStyle(document.querySelector('header')).display != 'flex',
+	'has markup from outside': document.querySelector('body script, main img') != null || !document.title.endsWith('Isthmus'),
+	'loads from another origin': performance.getEntriesByType('resource').some(r => !r.name.startsWith(location.origin + '/')),
+	'links to no section': [...document.querySelectorAll('a[href^="#"]')].some(a => !document.querySelector(a.hash)),
+}).filter(([, found]) => found).map(([fault]) => fault)`
+
+// inspect checks the page on both screens, and takes its pictures.
 func (b browser) inspect(name string) {
 	b.t.Helper()
-	faults := map[string]string{
-		"scrolls sideways":           `document.documentElement.scrollWidth > innerWidth`,
-		"has something out of sight": `[...document.querySelectorAll('td, dd, .word, .path a')].some(e => e.getBoundingClientRect().right > innerWidth)`,
-		"hides a cell that has text": `[...document.querySelectorAll('td')].some(e => e.textContent.trim() && getComputedStyle(e).display == 'none')`,
-		"has a blank or tiny plot":   `[...document.querySelectorAll('.plot path')].some(e => !e.getAttribute('d') || e.parentNode.clientWidth < 140)`,
-		"has no style":               `getComputedStyle(document.querySelector('header')).display != 'flex'`,
-		"has markup from outside":    `document.querySelector('body script, main img') != null || !document.title.endsWith('Isthmus')`,
-		"loads from another origin":  `performance.getEntriesByType('resource').some(r => !r.name.startsWith(location.origin + '/'))`,
-		"links to no section":        `[...document.querySelectorAll('a[href^="#"]')].some(a => !document.querySelector(a.hash))`,
+	for _, s := range []screen{desktop, phone} {
+		b := b.on(b.t, s)
+		b.screenshot(name)
+		for _, fault := range evaluate[[]string](b, faults) {
+			b.t.Errorf("on a %s, %s %s", s.name, name, fault)
+		}
 	}
-	var script strings.Builder // one for all, as each call of the browser is slow
-	for fault, expression := range faults {
-		fmt.Fprintf(&script, "(%s) && %q, ", expression, fault)
-	}
-	for _, fault := range evaluate[[]string](b, "["+script.String()+"].filter(Boolean)") {
-		b.t.Errorf("%s %s", name, fault)
-	}
-	b.screenshot(name)
 	for _, message := range b.console() {
 		b.t.Errorf("%s: the console says %s", name, message)
 	}

@@ -39,7 +39,7 @@ func testMetrics(t *testing.T, all gateways) {
 type prometheus string
 
 // startPrometheus runs the config that we ship, at a faster pace and with the demo's targets.
-func startPrometheus(t *testing.T, all gateways) prometheus {
+func startPrometheus(t *testing.T, all gateways) (_ prometheus, stop func()) {
 	var config object
 	must(t, yaml.Unmarshal(ok(os.ReadFile(inTree(t, "deploy/prometheus/prometheus.yml"))), &config))
 	var targets []object
@@ -52,7 +52,7 @@ func startPrometheus(t *testing.T, all gateways) prometheus {
 	dir, port := t.TempDir(), harness.FreePort(t)
 	must(t, os.WriteFile(filepath.Join(dir, "prometheus.yml"), ok(yaml.Marshal(config)), 0o600))
 	must(t, os.Symlink(inTree(t, "deploy/prometheus/alerts.yml"), filepath.Join(dir, "alerts.yml")))
-	harness.Start(t, testenv.Program(t, "prometheus", "prometheus"), "--config.file="+filepath.Join(dir, "prometheus.yml"),
+	server := harness.Start(t, testenv.Program(t, "prometheus", "prometheus"), "--config.file="+filepath.Join(dir, "prometheus.yml"),
 		"--storage.tsdb.path="+filepath.Join(dir, "data"), "--web.listen-address="+port.String())
 	p := prometheus("http://" + port.String())
 	eventually(t, func() error {
@@ -62,7 +62,7 @@ func startPrometheus(t *testing.T, all gateways) prometheus {
 		}
 		return err
 	})
-	return p
+	return p, func() { must(t, server.Stop()) }
 }
 
 type sample struct {
@@ -95,6 +95,7 @@ func (p prometheus) testAlerts(t *testing.T) {
 		"troubled IsthmusSessionDown",
 		"troubled IsthmusSourceDown",
 		"troubled IsthmusSourceFrozen",
+		"troubled IsthmusStationDown",
 	}
 	eventually(t, func() error {
 		samples, err := p.query("ALERTS")
