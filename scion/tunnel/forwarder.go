@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"runtime"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -109,6 +110,11 @@ func (l *load) busy(packets int) bool {
 		}
 		l.current = 0
 		l.start = l.start.Add(age)
+		// The runtime takes the processor from a goroutine that has not yielded for 10 ms, and then its monitor
+		// polls at 50 kHz. That cost a third as much as the packets.
+		if l.last > 0 {
+			runtime.Gosched()
+		}
 	}
 	l.current += packets
 	return l.last >= busyRate
