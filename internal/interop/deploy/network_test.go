@@ -42,17 +42,21 @@ func TestWatchingTheDemo(t *testing.T) {
 	for _, page := range d.Pages {
 		all[page.Name] = page.URL
 	}
-	p := startPrometheus(t, all) // before the story, so that it sees the counters rise
+	p, stopPrometheus := startPrometheus(t, all) // before the story, so that it sees the counters rise
 	for step := range d.Play(t.Context()) {
 		if !step.OK {
 			t.Fatal(step)
 		}
 	}
+	stayed := make(chan error)
+	go func() { stayed <- d.Stay(t.Context()) }()
+	t.Cleanup(func() { must(t, <-stayed) })
 	sendNoise(t, d)
 
 	t.Run("metrics", func(t *testing.T) { testMetrics(t, all) })
 	t.Run("panels", p.testPanels)
 	t.Run("alerts", p.testAlerts)
+	stopPrometheus() // it would take much of the browser's CPU
 	t.Run("Chromium", func(t *testing.T) { testPages(t, all) })
 }
 
