@@ -6,6 +6,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scionproto/scion/pkg/addr"
+
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 )
 
@@ -215,6 +217,24 @@ func TestEveryPathGetsATryAndTheDisjointStandbyStays(t *testing.T) {
 	}
 	if len(tried) != 8 || g.inUse() != inUse || g.monitors[1] != disjoint || disjoint.path.Interfaces[1].ID != 7 {
 		t.Errorf("tried: %v", tried)
+	}
+}
+
+func TestPathsPastTheLimitAreLeftOut(t *testing.T) {
+	now := time.Now()
+	over := func(via addr.IA, id uint16, links int, life time.Duration) lookup.Path {
+		return lookup.Path{Interfaces: slices.Repeat([]lookup.Interface{{IA: via, ID: id}}, 2*links), Expiry: now.Add(life)}
+	}
+	var found []lookup.Path
+	for id := range uint16(maxPaths) {
+		found = append(found, over(holderA, id, 2, time.Hour))
+	}
+	// The permitted come first, and then the short. One that is about to expire goes, and one that is found again is renewed.
+	permitted, short := over(holderB, 1, 3, time.Hour), over(holderA, 1, 1, time.Hour)
+	earlier := []lookup.Path{short, permitted, over(holderB, 2, 1, time.Second), over(holderA, 0, 2, time.Minute)}
+	got := merge(earlier, found, &Remote{Filters: []Filter{{Deny: []addr.IA{holderA}}}}, now)
+	if len(got) != maxPaths || !sameLinks(got[0], permitted) || !sameLinks(got[1], short) || got[2].Expiry != found[0].Expiry {
+		t.Errorf("%d paths, beginning with %v", len(got), got[:3])
 	}
 }
 

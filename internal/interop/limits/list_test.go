@@ -53,7 +53,9 @@ var listed = map[string]string{
 	"scion/control": `BadBeaconsEvictNothing FloodFromOneNeighbourLeavesTheOthersServed RatesAreShared SlowRequestsAreBounded
 		AnOfferPastTheLimitIsNotRead AnAnswerPastItsLimitIsNotRead ACallWithoutAnAnswerFails
 		CallersPastTheLimitHaveOnlyTheirLinksQuota ASiblingTooFarBehindIsSentEverything`,
-	"scion/scmp":     `ProbesAreBoundedAndPaced AProbeReadsOnlySoManyOtherPackets BadProbesAreNamed`,
+	"scion/scmp": `ProbesAreBoundedAndPaced AProbeReadsOnlySoManyOtherPackets BadProbesAreNamed`,
+	"scion/tunnel": `APacketPastTheLimitIsNotReassembled ReassemblyIsBounded KeysPastTheLimitPushOutTheLeastUsed GatewayListsAreChecked
+		PathsPastTheLimitAreLeftOut ProbesStayWithinTheirBudget APacketThatMayNotLeaveGetsALimitedError`,
 	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed ASilentResolverIsWaitedForOnce`,
 
 	"bridge": `BadInputCostsOnlyItsSender AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
