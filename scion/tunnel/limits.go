@@ -92,7 +92,10 @@ const (
 	HoldTime = 20 * time.Second
 	// expiryMargin is how long before its end a path is given up.
 	expiryMargin = 10 * time.Second
-	// housekeeping paces the checks of keys, and reconcileTime those of the kernel's routes.
-	housekeeping  = time.Second
-	reconcileTime = 30 * time.Second
+	// housekeeping paces the checks of keys.
+	housekeeping = time.Second
+	// The kernel's routes are checked every reconcileTime to maxReconcileTime, and changed after at most maxRoutePause.
+	reconcileTime    = 30 * time.Second
+	maxReconcileTime = 5 * time.Minute
+	maxRoutePause    = 250 * time.Millisecond
 )

@@ -30,16 +30,23 @@ type routed struct {
 	failed map[netip.Prefix]error
 }
 
+// run goes over the whole table each time, so a large one is given longer pauses.
 func (r *router) run(ctx context.Context) {
-	for tick := time.Tick(reconcileTime); ; {
+	const changeShare, reconcileShare = 4, 1000
+	for due := time.NewTimer(reconcileTime); ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-tick:
+		case <-due.C:
+			start := time.Now()
 			r.reconcile()
+			r.follow(r.table.Load())
+			due.Reset(min(max(reconcileTime, reconcileShare*time.Since(start)), maxReconcileTime))
 		case <-r.wake:
+			start := time.Now()
+			r.follow(r.table.Load())
+			wake.Sleep(ctx, min(changeShare*time.Since(start), maxRoutePause))
 		}
-		r.follow(r.table.Load())
 	}
 }
 
