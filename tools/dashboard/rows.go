@@ -111,6 +111,10 @@ var bgp = row{"BGP and attestation", [][]panel{{
 	uptime("BMP stations", "Whether each is connected.", query{"{{station}}", "isthmus_bmp_station_up"}),
 	chart("BMP backlog", "Changes that wait for a station. At 64 MiB its session ends.", "bytes", query{"{{station}}", "isthmus_bmp_backlog_bytes"}),
 	chart("BMP traffic", "A peak is a table being dumped.", "Bps", query{"{{station}}", "rate(isthmus_bmp_sent_bytes_total[$__rate_interval])"}),
+	chart("BMP sessions", "Each that begins gets a dump of the table. An overrun ends that of a slow station.", "short",
+		query{"{{station}} begun", "increase(isthmus_bmp_sessions_total[$__rate_interval])"},
+		query{"{{station}} overruns", "increase(isthmus_bmp_overruns_total[$__rate_interval])"},
+		query{"{{station}} dumping", "isthmus_bmp_station_dumping"}),
 }}}
 
 // scionSuccess matches the results that are not reason codes.

@@ -91,6 +91,7 @@ var panels = map[string]map[string]series{
 	"BMP stations": {"troubled": {`127.0.0.1:\d+`: is(0)}},
 	"BMP backlog":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
 	"BMP traffic":  {"troubled": {`127.0.0.1:\d+`: is(0)}},
+	"BMP sessions": {"troubled": {".* begun": is(0), ".* overruns": is(0), ".* dumping": is(0)}},
 
 	"Control service":          {leaf: {"": is(1)}},
 	"Beacons":                  {leaf: {"": is(1)}},
