@@ -151,11 +151,7 @@ func (f *bindFlags) makeStatement(site binding.Site, now time.Time) (_ []byte, e
 func (f *bindFlags) prove(der []byte) (*binding.Binding, error) {
 	switch {
 	case *f.routerKey != "":
-		key, err := fileio.ParseText(*f.routerKey, binding.MaxSize, oa.ParseKey)
-		if err != nil {
-			return nil, err
-		}
-		return binding.WithRouterKey(der, key)
+		return withRouterKeyFile(der, *f.routerKey)
 	case *f.checklist != "":
 		return binding.WithChecklistFile(der, *f.checklist)
 	case *f.caKey != "":
@@ -168,6 +164,14 @@ func (f *bindFlags) prove(der []byte) (*binding.Binding, error) {
 		return nil, errors.New("--statement needs a proof: --router-key, --checklist or --ca-key")
 	}
 	return nil, nil
+}
+
+func withRouterKeyFile(statement []byte, path string) (*binding.Binding, error) {
+	key, err := fileio.ParseText(path, binding.MaxSize, oa.ParseKey)
+	if err != nil {
+		return nil, err
+	}
+	return binding.WithRouterKey(statement, key)
 }
 
 func printBindResult(w io.Writer, r bindResult) {

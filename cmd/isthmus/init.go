@@ -23,6 +23,10 @@ type initResult struct {
 	Observe  bool     `json:"observe"`
 	Page     string   `json:"status_page,omitempty"`
 	Warnings []string `json:"warnings"`
+	// Site is nil without a bridge.
+	Site *initSiteResult `json:"bridge,omitempty"`
+
+	observeKey string
 }
 
 func newInitCommand() *cobra.Command {
@@ -36,13 +40,17 @@ func newInitCommand() *cobra.Command {
 			"The first three are sent your own routes and your customers', and may send any route up to /24\n" +
 			"and /48 outside your own space; only a provider may send a default route. The other two are sent\n" +
 			"all routes, and may send only what --customer-prefix lists.\n\n" +
+			"With --remote, the site is bridged to SCION. Beside the config go a binding, limited to the site's prefixes,\n" +
+			"its key with a certificate request, and what a --bridge-router needs. Only --install changes anything else.\n\n" +
 			"Only you can read the file, and the group " + unitAccount + " if you may give it to that group.",
 		Example: "  isthmus init --asn 64496 --router-id 192.0.2.1 --cache 127.0.0.1:8282 \\\n" +
 			"    --originate 203.0.113.0/24 --neighbor 192.0.2.2=64500 --next-hop 192.0.2.10\n" +
 			"  isthmus init --asn 64496 --router-id 192.0.2.1 --cache 127.0.0.1:8282 --next-hop 192.0.2.10 \\\n" +
 			"    --prefix '2001:db8::/32 le 48' --neighbor 192.0.2.2=64500 \\\n" +
 			"    --neighbor 192.0.2.3=64510:customer --customer-prefix 64510=198.51.100.0/24\n" +
-			"  isthmus init --scion-dir /etc/scion --scion-id cs1",
+			"  isthmus init --scion-dir /etc/scion --scion-id cs1\n" +
+			"  isthmus init --scion-dir /etc/scion --scion-id cs1 --asn 64497 --cache 127.0.0.1:8282 \\\n" +
+			"    --advertise 198.51.100.0/24 --remote 1-ff00:0:111 --enforce",
 		Args: cobra.NoArgs,
 	}
 	var o initOptions
@@ -60,9 +68,11 @@ func newInitCommand() *cobra.Command {
 	flags.StringSliceVar(&o.listen, "listen", nil, "accept neighbours at `ADDRESS[:PORT]`; without it the gateway only dials")
 	flags.StringSliceVar(&o.nextHops, "next-hop", nil, "the `ADDRESS` of the router that forwards for us, one for each family; "+config.NextHopSelf+" if this host does")
 	flags.StringVar(&o.key, "key", "", "sign own routes with the router key in `FILE`, from \"isthmus oa keygen\"")
-	flags.BoolVar(&o.enforce, "enforce", false, "drop and hold routes from the start, instead of observing")
+	flags.BoolVar(&o.enforce, "enforce", false, "drop and hold routes, and let packets cross the bridge, instead of observing")
 	flags.StringVar(&o.scionDir, "scion-dir", "", "be the SCION control service of the AS whose topology.json is in `DIR`")
 	flags.StringVar(&o.scionID, "scion-id", "", "our `ID` under control_service in topology.json")
+	o.bridge.addFlags(flags)
+	cmd.MarkFlagsMutuallyExclusive("checklist", "binding")
 	flags.StringVar(&o.http, "http", "127.0.0.1:9179", "serve the status page and the metrics at `HOST:PORT`; \"\" for none")
 	flags.StringVar(&o.stateDir, "state-dir", "", "keep state in `DIR` (default "+config.SystemStateDir+" for a config under /etc, or else state beside it)")
 
@@ -81,12 +91,24 @@ func newInitCommand() *cobra.Command {
 	return cmd
 }
 
-func writeConfig(ctx context.Context, o initOptions) (result initResult, _ error) {
-	text, err := o.config()
+// writeConfig leaves no new file beside the config if it fails.
+func writeConfig(ctx context.Context, o initOptions) (result initResult, err error) {
+	site, err := o.site()
 	if err != nil {
 		return result, err
 	}
-	if err := os.MkdirAll(filepath.Dir(o.path), 0o755); err != nil { //nolint:gosec // the gateway's own user must get in
+	text, err := o.config(site)
+	if err != nil {
+		return result, err
+	}
+	var uid uint32
+	if o.bridge.install {
+		if uid, err = unitUser(o.path); err != nil {
+			return result, err
+		}
+	}
+	files := &newFiles{dir: filepath.Dir(o.path)}
+	if err := os.MkdirAll(files.dir, 0o755); err != nil { //nolint:gosec // the gateway's own user must get in
 		return result, err
 	}
 	if err := fileio.Create(o.path, text, 0o600); errors.Is(err, fs.ErrExist) {
@@ -94,15 +116,44 @@ func writeConfig(ctx context.Context, o initOptions) (result initResult, _ error
 	} else if err != nil {
 		return result, err
 	}
-	c, warnings, err := checkNewConfig(o.path)
+	files.made = append(files.made, o.path)
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, files.remove())
+		}
+	}()
+	result = initResult{Config: o.path, Warnings: []string{}}
+	if site != nil {
+		if result.Site, err = site.writeFiles(files); err != nil {
+			return result, err
+		}
+		result.Warnings = append(result.Warnings, site.topologyWarnings()...)
+	}
+	c, warnings, err := checkNewConfig(o.path, site)
 	if err != nil {
-		return result, errors.Join(err, os.Remove(o.path))
+		return result, err
+	}
+	if o.bridge.install {
+		if result.Site.Installed, err = site.installOnHost(uid); err != nil {
+			return result, fmt.Errorf("--install: %s", strings.Join(append(result.Site.Installed, err.Error()), "; "))
+		}
+		result.Site.SIG = site.sig
+		if c, warnings, err = checkNewConfig(o.path, site); err != nil {
+			return result, err
+		}
 	}
 	if err := shareWithUnit(o.path); err != nil && c.StateDir == config.SystemStateDir {
 		warnings = append(warnings, fmt.Sprintf("the systemd unit cannot read %s until you give it the group %s and mode 640: %v", o.path, unitAccount, err))
 	}
-	warnings = slices.Concat(warnings, mutedCustomers(c), checkAsUnit(ctx, o.path))
-	result = initResult{Config: o.path, Observe: c.BGP != nil && c.BGP.Observe, Warnings: append([]string{}, warnings...)}
+	result.Warnings = append(result.Warnings, slices.Concat(warnings, mutedCustomers(c))...)
+	if site == nil || !site.checklist && !site.sig.Missing { // or else it would only name the steps that we print
+		result.Warnings = append(result.Warnings, checkAsUnit(ctx, o.path)...)
+	}
+	result.Observe = c.BGP != nil && c.BGP.Observe || c.Bridge != nil && c.Bridge.Observe
+	result.observeKey = "bgp.observe"
+	if c.BGP == nil {
+		result.observeKey = "bridge.observe"
+	}
 	if c.HTTP != "" {
 		result.Page = "http://" + c.HTTP + "/"
 	}
@@ -110,7 +161,7 @@ func writeConfig(ctx context.Context, o initOptions) (result initResult, _ error
 }
 
 // checkNewConfig names no line in its errors, since a bad file is not kept.
-func checkNewConfig(path string) (*config.Config, []string, error) {
+func checkNewConfig(path string, site *initSite) (*config.Config, []string, error) {
 	c, err := config.Load(path)
 	if bad, ok := errors.AsType[*config.Error](err); ok {
 		var messages []string
@@ -122,25 +173,39 @@ func checkNewConfig(path string) (*config.Config, []string, error) {
 	if err != nil {
 		return nil, nil, err
 	}
+	if site != nil {
+		site.leaveOutPending(c)
+	}
 	warnings, err := checkFiles(c)
-	return c, warnings, err
+	return c, warnings, errors.Join(err, requireTALs(c))
 }
 
 func printInit(w io.Writer, r initResult) {
-	path := safetext.Line(r.Config)
-	fmt.Fprintf(w, "Wrote %s.", path)
+	fmt.Fprintf(w, "Wrote %s.", safetext.Line(r.Config))
 	if r.Observe {
-		fmt.Fprint(w, " The gateway will only observe, until you turn bgp.observe off.")
+		fmt.Fprintf(w, " The gateway will only observe, until you turn %s off.", r.observeKey)
+	}
+	fmt.Fprintln(w)
+	question := "isthmus status"
+	if r.Site != nil {
+		printInitSite(w, r.Site)
+		question = "isthmus bridge doctor"
 	}
 	if r.Config == defaultConfigPath {
-		fmt.Fprint(w, "\n\nStart it:\tsystemctl enable --now isthmus\nAsk it:\tisthmus status\n")
+		fmt.Fprintf(w, "\nStart it:\tsystemctl enable --now isthmus\nAsk it:\t%s\n", question)
 	} else {
-		if strings.ContainsAny(path, " !\"#$&'()*;<>?[\\]`{|}~") {
-			path = "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
-		}
-		fmt.Fprintf(w, "\n\nStart it:\tisthmus run -c %s\nAsk it:\tisthmus status -c %[1]s\n", path)
+		fmt.Fprintf(w, "\nStart it:\tisthmus run -c %s\nAsk it:\t%s -c %[1]s\n", shellWord(r.Config), question)
 	}
 	if r.Page != "" {
 		fmt.Fprintf(w, "Watch it:\t%s\n", safetext.Line(r.Page))
 	}
+}
+
+// shellWord quotes a path for a command that the user may paste.
+func shellWord(path string) string {
+	path = safetext.Line(path)
+	if strings.ContainsAny(path, " !\"#$&'()*;<>?[\\]`{|}~") {
+		return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+	}
+	return path
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-func (o initOptions) addBGP(f *initFile) error {
+func (o initOptions) addBGP(f *initFile, site *initSite) error {
 	if o.asn == "" || o.routerID == "" {
 		return errors.New("a BGP side needs both --asn and --router-id")
 	}
@@ -38,6 +38,11 @@ func (o initOptions) addBGP(f *initFile) error {
 			n.NextHops = append(n.NextHops, config.NextHopSelf)
 		}
 		f.BGP.Neighbors = append(f.BGP.Neighbors, n)
+	}
+	if site != nil {
+		if err := site.addRouters(f.BGP, hops); err != nil {
+			return err
+		}
 	}
 	if err := o.addPolicy(f.BGP); err != nil {
 		return err

@@ -21,6 +21,7 @@ type initOptions struct {
 	prefixes, customerPrefixes                     []string
 	enforce                                        bool
 	scionDir, scionID                              string
+	bridge                                         initBridgeOptions
 }
 
 // initFile is the config that init writes.
@@ -43,6 +44,8 @@ type initFile struct {
 		ConfigDir string `toml:"config_dir"`
 		ID        string `toml:"id"`
 	} `toml:"scion,omitzero"`
+	SiSPI  *initSiSPI  `toml:"sispi,omitempty"`
+	Bridge *initBridge `toml:"bridge,omitempty"`
 }
 
 type initBGP struct {
@@ -54,20 +57,23 @@ type initBGP struct {
 }
 
 type initNeighbor struct {
-	Address   string      `toml:"address"`
-	ASN       uint32      `toml:"asn"`
-	Role      policy.Role `toml:"role,omitempty"`
-	Families  []string    `toml:"families"`
-	NextHops  []string    `toml:"next_hop,omitempty"`
-	LocalPref uint32      `toml:"local_pref,omitzero"`
-	Import    []string    `toml:"import"`
-	Export    []string    `toml:"export"`
+	Address      string      `toml:"address"`
+	ASN          uint32      `toml:"asn"`
+	LocalAddress string      `toml:"local_address,omitempty"`
+	Bridge       bool        `toml:"bridge,omitempty"`
+	Role         policy.Role `toml:"role,omitempty"`
+	Families     []string    `toml:"families"`
+	NextHops     []string    `toml:"next_hop,omitempty"`
+	LocalPref    uint32      `toml:"local_pref,omitzero"`
+	Import       []string    `toml:"import"`
+	Export       []string    `toml:"export"`
 }
 
 const initHeader = "# Written by \"isthmus init\". The manual's configuration.md describes every key.\n" +
 	"# After a change, run \"isthmus check\".\n\n"
 
-func (o initOptions) config() ([]byte, error) {
+// config takes a nil site for a gateway without a bridge.
+func (o initOptions) config(site *initSite) ([]byte, error) {
 	path, err := filepath.Abs(o.path)
 	if err != nil {
 		return nil, err
@@ -91,15 +97,24 @@ func (o initOptions) config() ([]byte, error) {
 	f.RPKI.Caches, f.RPKI.File = o.caches, place(o.export)
 	f.SCION.ConfigDir, f.SCION.ID = place(o.scionDir), o.scionID
 
-	switch wantsBGP := o.asn+o.routerID+o.key != "" || len(slices.Concat(o.originate, o.neighbors, o.listen, o.nextHops, o.prefixes, o.customerPrefixes)) > 0; {
+	lists := slices.Concat(o.originate, o.neighbors, o.listen, o.nextHops, o.prefixes, o.customerPrefixes)
+	// A bridge needs the AS for its binding, with or without BGP.
+	wantsBGP := o.routerID+o.key != "" || len(lists) > 0 || o.asn != "" && site == nil
+	switch {
 	case (o.scionDir == "") != (o.scionID == ""):
 		return nil, errors.New("a SCION side needs both --scion-dir and --scion-id")
 	case wantsBGP:
-		if err := o.addBGP(&f); err != nil {
+		if err := o.addBGP(&f, site); err != nil {
 			return nil, err
 		}
 	case o.scionDir == "":
 		return nil, errors.New("give --asn, --router-id and --cache for a BGP side, or --scion-dir and --scion-id for a SCION side")
+	}
+	if site != nil {
+		f.ASN = uint32(site.asn)
+		if err := site.addBridge(&f, !o.enforce, place); err != nil {
+			return nil, err
+		}
 	}
 	text, err := toml.Marshal(f)
 	return append([]byte(initHeader), text...), err
