@@ -23,6 +23,7 @@ func newBridgeCommand() *cobra.Command {
 		newBridgeMapCommand(),
 		newBridgePrefixesCommand(),
 		newBridgePathsCommand(),
+		newBridgeDoctorCommand(),
 		newBridgeDrainCommand(),
 	)
 }

@@ -15,6 +15,9 @@ import (
 
 const callTimeout = time.Minute
 
+// ErrNotRunning is wrapped by the error of a call that finds no gateway.
+var ErrNotRunning = errors.New("the gateway is not running")
+
 // RefusedError is a Refusal as the caller sees it.
 type RefusedError string
 
@@ -43,7 +46,7 @@ func describe(err error, socket string) error {
 	answer, _ := errors.AsType[*connect.Error](err)
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ECONNREFUSED):
-		return fmt.Errorf("the gateway is not running: nothing listens on %s", socket)
+		return fmt.Errorf("%w: nothing listens on %s", ErrNotRunning, socket)
 	case errors.Is(err, fs.ErrPermission):
 		return fmt.Errorf("no permission for %s: run as the gateway's user, or join its group", socket)
 	case !connect.IsWireError(err):

@@ -15,6 +15,7 @@ func (g *Gateway) handleBridge(mux *http.ServeMux) {
 	api.BridgePrefixes.HandleRead(mux, on(b, "bridge", (*bridgeSide).claims))
 	api.BridgeMap.HandleRead(mux, on(b, "bridge", (*bridgeSide).trustMap))
 	api.BridgePaths.HandleRead(mux, on(b, "bridge", (*bridgeSide).paths))
+	api.BridgeDoctor.HandleRead(mux, g.diagnose)
 	api.BridgeDrainGateway.Handle(mux, on(b, "bridge", (*bridgeSide).drainGateway))
 	api.BridgeDrain.Handle(mux, on(b, "bridge", (*bridgeSide).drain))
 }
