@@ -1,12 +1,8 @@
 package gateway
 
 import (
-	"errors"
 	"net"
-	"reflect"
-	"strings"
 
-	"github.com/scionproto/scion/pkg/addr"
 	"go.etcd.io/bbolt"
 
 	"github.com/isthmus-gw/isthmus/bridge"
@@ -27,18 +23,14 @@ type bridgeSide struct {
 }
 
 // openBridge starts despite a binding that cannot be read, which then costs only its holder.
-func (g *Gateway) openBridge(t *transition) (*bridgeSide, error) {
-	c, scion := t.config.Bridge, t.scion
-	ia := scion.service().Topology().IA
-	if err := checkRemotes(c, ia); err != nil {
-		return nil, err
-	}
-	settings := loadBridge(t.config) // the bridge logs each failure, and raises an alert
+func (g *Gateway) openBridge(settings *bridge.Settings, t *transition) (*bridgeSide, error) {
+	c, scion, ia := t.config.Bridge, t.scion, t.ia
 	env := bridge.Environment{IA: ia, SCION: func() bridge.SCION { return scion.service() }, RPKI: g.bridgeData, Log: logqueue.Throttled(g.log)}
 	env.Resolver = net.DefaultResolver
+	env.Restarting = t.first && g.db.Existed
 	if t.bgp != nil {
 		env.Router = bridgeRouter{t.bgp, uint32(t.config.ASN)}
-		if t.restarting {
+		if env.Restarting {
 			t.bgp.gate.AwaitBridge(true)
 		}
 	}
@@ -80,7 +72,12 @@ func loadBridge(c *config.Config) *bridge.Settings {
 
 func (b *bridgeSide) start() { b.cleanup.add(background(b.Run)) }
 
-func (b *bridgeSide) close() { b.cleanup.run() }
+func (b *bridgeSide) close() {
+	b.cleanup.run()
+	if b.bgp != nil {
+		b.bgp.gate.AwaitBridge(false)
+	}
+}
 
 func (g *Gateway) bridgeData() bridge.RPKI {
 	data := g.data.Load()
@@ -105,21 +102,6 @@ func (g *Gateway) wakeBridge() {
 	if b := g.bridge.Load(); b != nil {
 		b.Wake()
 	}
-}
-
-// prepare lets no remote's file hold up a reload.
-func (b *bridgeSide) prepare(all *config.Config, local addr.IA) (step, error) {
-	c, settings := all.Bridge, loadBridge(all)
-	return step{apply: func(done *api.Reloaded) {
-		_ = b.Reconfigure(settings)
-		if !reflect.DeepEqual(b.config, c) {
-			note(done, "%s changed", "[bridge]")
-		}
-		b.config = c
-		if settings.RemoteFailures != nil {
-			done.Warnings = append(done.Warnings, strings.Split(settings.RemoteFailures.Error(), "\n")...)
-		}
-	}}, errors.Join(settings.OwnFailures, checkRemotes(c, local))
 }
 
 func (b *bridgeSide) addStatus(to *api.Status) {

@@ -45,6 +45,7 @@ var groups = []group{
 	{"rpki", rpkiConditions},
 	{"bgp", bgpConditions},
 	{"maintenance", maintenanceConditions},
+	{"bmp", bmpConditions},
 	{"scion", scionConditions},
 	{"bridge", bridgeConditions},
 	{"sispi", sispiConditions},

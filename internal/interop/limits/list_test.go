@@ -7,9 +7,13 @@ var listed = map[string]string{
 	"bgp/gate": `ThePrefixLimitCountsRefusedRoutes AResetNotifiesBothSidesAndNoOtherSession ANeighboursConnectionsAreLimited
 		ASideThatStopsReadingSlowsOnlyItsOwnSender ASideThatNeverReadsAgainIsDropped AConnectionOnWhichNobodySpeaksIsDropped
 		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain AnUnansweredDialIsGivenUp
-		AStalledGateStopsItsKeepalivesAndSaysSo EndOfRIBWaitsForAnotherNeighboursRoutesButNotForEver`,
-	"bgp/wire":    `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
-	"bgp/mrt":     `OversizedRecordIsPassedOver`,
+		AStalledGateStopsItsKeepalivesAndSaysSo EndOfRIBWaitsForAnotherNeighboursRoutesButNotForEver
+		ABusyRouterGetsTheCeaseAfterABFDFailure`,
+	"bgp/bfd":  `APeersRestartIsAFailureOnlyIfItDoesNotComeUp CloseDoesNotWaitLongForAPeer`,
+	"bgp/wire": `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
+	"bgp/mrt":  `OversizedRecordIsPassedOver ARouteTooLargeForADumpCostsOnlyItself`,
+	"bgp/bmp": `AStationThatPausesCatchesUpInBoundedMemory AStationThatFallsTooFarBehindGetsAFreshDump DialsBackOff
+		ARouteThatNoMessageCanHoldIsWithdrawn`,
 	"bgp/speaker": `NobodyHangsOnABusySpeaker PathsPastTheLimitAreNotSent`,
 	"oa": `LeakedTableIsHeldPastTheLimit ClockChangesTheVerdict OneOriginCannotTakeEveryGraceClock GraceClocksAreLimitedInAll
 		OneRouterCannotFillTheAOPL AFullAOPLListsNoMore PastTheLimitOnDeparturesEveryOlderAttestationIsAReplay
@@ -53,14 +57,15 @@ var listed = map[string]string{
 	"scion/topology": `ALargeTopologyIsRefused MistakesAreNamed ASilentResolverIsWaitedForOnce`,
 
 	"bridge": `BadInputCostsOnlyItsSender AnOfferIsReadUpToItsLimits PrefixesPastTheLimitAreNotAdvertised
-		ARouteGoesInTimeAndReturns ROAsPastTheLimitAreOnlyCounted`,
+		ARouteGoesInTimeAndReturns ROAsPastTheLimitAreOnlyCounted OnlyTheLastClaimsThatHaveGoneAreRemembered
+		OnlySoManyAddressesOfANameAreRemembered`,
 	"bridge/binding": `BadStatementsAreNamed FilesAsPeopleSaveThem`,
 
 	"internal/httplimit": `ReadersInALoopGetTheirShareOfTheTime RequestsPastTheRateWait TheQuietestConnectionGivesWay`,
 	"internal/logqueue":  `AStoppedReaderCostsOnlyTheLinesPastTheQueue AFloodHidesOnlyItsOwnLines`,
 
 	"internal/api":    `AnyHTTPClientCanCall`,
-	"internal/config": `ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
+	"internal/config": `BadStationsAreNamed ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
 	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited
 		LargeAttributesEndAnAnswerEarly SlowCallersAndLongHeadersAreCutOff`,
 	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo

@@ -12,6 +12,7 @@ import (
 type Config struct {
 	ASN      uint32     `toml:"asn,omitzero"`
 	RouterID netip.Addr `toml:"router_id,omitzero"`
+	Log      Log        `toml:"log,omitzero"`
 	API      API        `toml:"api,omitzero"`
 	RPKI     RPKI       `toml:"rpki,omitzero"`
 	OA       OA         `toml:"oa,omitzero"`
@@ -65,6 +66,11 @@ type Remote struct {
 	Priority    uint32    `toml:"priority,omitzero"`
 	Deny        []addr.IA `toml:"deny,omitempty"`
 	Prefer      string    `toml:"prefer,omitempty"`
+}
+
+// Log is the [log] section.
+type Log struct {
+	Level string `toml:"level"`
 }
 
 // API is the [api] section.
@@ -141,6 +147,7 @@ type Neighbor struct {
 	Observe         bool         `toml:"observe,omitzero"`
 	Blackhole       bool         `toml:"blackhole,omitzero"`
 	LocalPref       uint32       `toml:"local_pref,omitzero"`
+	AddPath         bool         `toml:"add_path,omitzero"`
 	Attest          bool         `toml:"attest,omitzero"`
 	Bridge          bool         `toml:"bridge,omitzero"`
 	Router          Router       `toml:"router,omitzero"`
@@ -149,9 +156,9 @@ type Neighbor struct {
 
 // BFD has the keys that a neighbour and its router have alike.
 type BFD struct {
-	Enabled  bool   `toml:"bfd,omitzero"`
-	Interval string `toml:"bfd_interval,omitempty"`
-	Multihop bool   `toml:"bfd_multihop,omitzero"`
+	Enabled     bool   `toml:"bfd,omitzero"`
+	BFDInterval string `toml:"bfd_interval,omitempty"`
+	Multihop    bool   `toml:"bfd_multihop,omitzero"`
 }
 
 // Filter is one term as a string, or a slice of them.
