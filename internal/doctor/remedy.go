@@ -89,7 +89,7 @@ var remedies = map[bridge.Reason]string{
 	reasonNoPath:          `check the ISD-AS, and that the remote's control service runs; "isthmus scion paths ISD-AS" asks for paths`,
 	reasonNoPermittedPath: `"isthmus bridge paths" shows the paths that are ruled out; widen allow or deny, and reload`,
 
-	reasonTunnelDown:     `"isthmus check" names what the host lacks; stop any other SIG at its addresses`,
+	reasonTunnelDown:     `"isthmus check" names what the host lacks; /dev/net/tun needs the mode 666, and no other SIG may have its addresses`,
 	reasonObserving:      "turn bgp.observe and bridge.observe off, and reload",
 	reasonGatewayDrained: `run "isthmus bridge drain --undo"`,
 	reasonStarting:       waitABit,

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"encoding/json"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/isthmus-gw/isthmus/internal/testenv"
+	"github.com/isthmus-gw/isthmus/scion/topology"
+)
+
+func TestTheSIGEntryIsAddedAndAllElseKept(t *testing.T) {
+	at := netip.MustParseAddrPort("[2001:db8::1]:30256")
+	entry := sigEntry{ID: "sig2", Control: at, Data: at, Probe: at}
+	const head = "{ \"note\":\t{\"sigs\": {}}, \"mtu\": 1472"
+	for tail, entries := range map[string]int{
+		"}": 1, "\r\n}\r\n": 1, `, "sigs": null}`: 1, `, "sigs" : { } , "z": 1}`: 1, `, "sigs": {"sig1": {}}, "z": 1}`: 2,
+	} {
+		text := testenv.OK(entry.addTo([]byte(head + tail)))
+		var file struct{ SIGs map[string]sigEntry }
+		if err := json.Unmarshal(text, &file); err != nil || len(file.SIGs) != entries || file.SIGs["sig2"].Probe != at || !strings.HasPrefix(string(text), head) {
+			t.Errorf("%q becomes %s (%v)", tail, text, err)
+		}
+	}
+}
+
+func TestTheTunnelsPortsAreDispatchedAndFree(t *testing.T) {
+	for _, c := range []struct {
+		dispatched topology.PortRange
+		text       string
+		want       []uint16
+	}{
+		{topology.PortRange{First: 1024, Last: 65535}, "", []uint16{30256, 30056, 30856}},
+		{topology.PortRange{First: 30000, Last: 32767}, `"[::1]:30056"`, []uint16{30000, 30001, 30002}},
+		{topology.PortRange{First: 65533, Last: 65535}, `"host:65534"`, []uint16{65533, 65535}},
+		{topology.PortRange{}, "", nil},
+	} {
+		if got := freePorts(c.dispatched, []byte(c.text)); !slices.Equal(got, c.want) {
+			t.Errorf("%v with %s: got %v, want %v", c.dispatched, c.text, got, c.want)
+		}
+	}
+}
+
+func TestAWiderACLMaskGivesNobodyElseMore(t *testing.T) {
+	before := []aclEntry{{aclOwner, 7, aclNoID}, {aclUser, 7, 2000}, {aclOwnerGroup, 7, aclNoID}, {aclMask, 4, aclNoID}, {aclOther, 0, aclNoID}}
+	want := []aclEntry{{aclOwner, 7, aclNoID}, {aclUser, 7, 1000}, {aclUser, 4, 2000}, {aclOwnerGroup, 4, aclNoID}, {aclMask, 7, aclNoID}, {aclOther, 0, aclNoID}}
+	if got := withUser(withUser(before, 1000, 7), 1000, 7); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
