@@ -4,6 +4,7 @@ package deploy_test
 
 import (
 	"bytes"
+	"errors"
 	"net/http"
 	"regexp"
 	"slices"
@@ -11,41 +12,56 @@ import (
 	"testing"
 )
 
-// testPages has a browser do what an engineer on call would, on a desktop and on a phone.
+var desktop, phone = screen{"desktop", 1200, "light"}, screen{"phone", 390, "dark"}
+
+// testPages has a browser do what an engineer on call would. The tour is on a phone, and inspects each page on a desktop too.
 func testPages(t *testing.T, all gateways) {
 	b := startBrowser(t)
-	for _, screen := range []screen{{"desktop", 1200, "light"}, {"phone", 390, "dark"}} {
-		t.Run(screen.name, func(t *testing.T) {
-			b := b.on(t, screen)
-			b.readTheOverview(all["receiver"])
-			b.findARejectedRoute(all["receiver"])
-			b.search(all["receiver"])
-			b.seeTrouble(all)
-			b.readACoreAS(all[core])
-		})
-	}
-	t.Run("counts", func(t *testing.T) { b.on(t, screen{"desktop", 1200, "light"}).followEachCount(all) })
-	t.Run("follow", func(t *testing.T) { b.on(t, screen{"phone", 390, "light"}).follow(all["receiver"]) })
-	t.Run("no script", func(t *testing.T) { b.on(t, screen{"desktop", 1200, "light"}).withoutScript(all["receiver"]) })
+	awaitPlots(t, all["receiver"])
+	t.Run("tour", func(t *testing.T) {
+		b := b.on(t, phone)
+		b.readTheOverview(all["receiver"])
+		b.findARejectedRoute(all["receiver"])
+		b.search(all["receiver"])
+		b.seeTrouble(all)
+		b.readACoreAS(all[core])
+	})
+	t.Run("counts", func(t *testing.T) { b.on(t, desktop).followEachCount(all) })
+	t.Run("follow", func(t *testing.T) { b.on(t, phone).follow(all["receiver"]) })
+	t.Run("no script", func(t *testing.T) { b.on(t, desktop).withoutScript(all["receiver"]) })
+}
+
+// awaitPlots waits for the demo's pings and forged packets to show.
+func awaitPlots(t *testing.T, receiver string) {
+	peaks := regexp.MustCompile(`(?s)Drops, at most (0\.|[1-9]).*Traffic, at most [\d.]+ kbit/s in and [\d.]+ kbit/s out`)
+	eventually(t, func() error {
+		page, err := fetch(http.MethodGet, receiver, nil)
+		if err == nil && !peaks.Match(page) {
+			return errors.New("the plots show no traffic, or no drops")
+		}
+		return err
+	})
 }
 
 func (b browser) readTheOverview(receiver string) {
 	b.open(receiver)
 	b.shows("#health", "^Degraded$")
-	b.shows("#notices li", `^Alert: 1 claim refused as no-binding.* 2-ff00:0:210 \(not bound\) .*Next: See isthmus bridge prefixes`)
+	b.shows("#notices li", `^Alert: 2 claims refused as no-binding.* 2-ff00:0:210 \(not bound\) .*Next: See isthmus bridge prefixes`)
 	b.shows("#neighbors tr",
 		`127.0.0.2 origin AS64496 customer Established .* 2 2 \d+ 2 strong`,
 		`127.0.0.4 hijacker AS64511 Established .* 1 0 0 1 rejected 1 rpki-invalid`)
 	b.shows("#savnet tr", `^AS64496 1 2 `)
-	b.shows("#remotes tr", `^2-ff00:0:211 site in use .* 1 announced`, `^2-ff00:0:210 not bound in use .* 1 refused`)
+	b.shows("#remotes tr", `^2-ff00:0:211 site in use .* 1 announced`, `^2-ff00:0:210 not bound in use .* dropped as source-not-held .* 2 refused`)
 	b.shows("#claims tr", `^2001:db8:1::/48 refused 2-ff00:0:210 .*\(no-binding\)`, `^2001:db8:1::/48 announced strong 2-ff00:0:211 AS64498`)
+	b.shows("#claims tr", `^2001:db8:2::/48 gone .* ago 2-ff00:0:211 AS64498 no ROA covers the prefix \(not-found\)`)
+	b.shows(".plot figcaption", `^Traffic [\d.]+ k?bit/s in [\d.]+ k?bit/s out$`, `^Latency [\d.]+ ms$`, `^Loss [\d.]+%$`, `^Drops [\d.]+ packet/s$`)
 	b.inspect("receiver")
-	b.click(".tie summary")
+	b.click(`.tie[id^="tie-2-ff00:0:211"] summary`)
 	b.shows(".tie", `^2-ff00:0:211 speaks for AS64498 valid .* RPKI proof router-key .* SCION proof as-certificate .* trc ISD2-B1-S1 .* 2001:db8:1::/48`)
 	b.inspect("trust-map")
 
 	b.goTo("#notices a", "#list")
-	b.shows("#list", `^1–1 of 1 .*2001:db8:1::/48 refused 2-ff00:0:210`)
+	b.shows("#list", `^1–2 of 2 .*2001:db8:1::/48 refused 2-ff00:0:210`)
 	b.goTo("#claims a", ".claim")
 	b.shows(".claim", `^Claimed in SCION by 2-ff00:0:210 refused .*no-binding`, `^Claimed in SCION by 2-ff00:0:211 announced strong .* 2001:db8::516`)
 	b.inspect("claims")
@@ -91,6 +107,10 @@ func (b browser) search(receiver string) {
 	b.searchFor("2-ff00:0:211", "#paths")
 	b.shows(".path", `^1-ff00:0:111 \d+ \d+ 2-ff00:0:211$`, `^1-ff00:0:111 \d+ \d+ 1-ff00:0:110 \d+ \d+ 2-ff00:0:210 \d+ \d+ 2-ff00:0:211$`)
 	b.shows("#remotes tr", `^2-ff00:0:211 site in use`)
+	b.shows("#tunnel-paths tr",
+		`^1-ff00:0:111 .* in-use [\d.]+ ms [\d.]+ ms [\d.]+% [\d,]+ B it works`, `^1-ff00:0:111 .* (standby|lossy) [\d.]+ ms .* B it `)
+	b.shows(".plot", `^Traffic `, `^Latency `, `^Loss `, `^Drops `)
+	b.shows("#gone tr", `^2001:db8:2::/48 gone .* \(not-found\)`)
 	b.inspect("isd-as")
 }
 
@@ -104,7 +124,8 @@ func (b browser) seeTrouble(all gateways) {
 	b.open(all["site"])
 	b.shows("#health", "^Needs attention$")
 	b.goTo("#notice-OwnClaimWithheld a", "#list")
-	b.shows("#claims tr", ` withheld 2-ff00:0:211 `)
+	b.shows("#claims tr", `^2001:db8:2::/48 withheld 2-ff00:0:211 \(us\) .*no ROA covers the prefix \(not-found\)`)
+	b.inspect("withheld")
 
 	b.open(all["cut-off"])
 	b.shows("#health", "^Not ready$")
@@ -205,6 +226,7 @@ func (b browser) withoutScript(receiver string) {
 	b.open(receiver)
 	b.goTo("#follow", `meta[http-equiv=refresh]`)
 	b.shows("#follow", "^stop following$")
+	b.element(".plot path")
 	b.open(receiver)
 	b.searchFor("hijacker", "#session")
 	b.goTo("#counts a", "#list")
@@ -227,19 +249,28 @@ const faults = `Object.entries({
 	'scrolls sideways': document.documentElement.scrollWidth > innerWidth,
 	'has something out of sight': [...document.querySelectorAll('td, dd, .word, .path a')].some(e => e.getBoundingClientRect().right > innerWidth),
 	'hides a cell that has text': [...document.querySelectorAll('td')].some(e => e.textContent.trim() && getComputedStyle(e).display == 'none'),
+	'has a blank or tiny plot': [...document.querySelectorAll('.plot path')].some(e => !e.getAttribute('d') || e.parentNode.clientWidth < 140),
+	'covers a control': [...document.querySelectorAll('a, button, input, select, summary')].filter(e => e.checkVisibility()).some(e => {
+		e.scrollIntoView({block: 'center', inline: 'center'});
+		const box = e.getClientRects()[0];
+		return !e.contains(document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2));
+	}),
 	'has no style': getComputedStyle(document.querySelector('header')).display != 'flex',
 	'has markup from outside': document.querySelector('body script, main img') != null || !document.title.endsWith('Isthmus'),
 	'loads from another origin': performance.getEntriesByType('resource').some(r => !r.name.startsWith(location.origin + '/')),
 	'links to no section': [...document.querySelectorAll('a[href^="#"]')].some(a => !document.querySelector(a.hash)),
 }).filter(([, found]) => found).map(([fault]) => fault)`
 
-// inspect checks the page, and takes its picture.
+// inspect checks the page on both screens, and takes its pictures.
 func (b browser) inspect(name string) {
 	b.t.Helper()
-	for _, fault := range evaluate[[]string](b, faults) {
-		b.t.Errorf("%s %s", name, fault)
+	for _, s := range []screen{desktop, phone} {
+		b := b.on(b.t, s)
+		b.screenshot(name)
+		for _, fault := range evaluate[[]string](b, faults) {
+			b.t.Errorf("on a %s, %s %s", s.name, name, fault)
+		}
 	}
-	b.screenshot(name)
 	for _, message := range b.console() {
 		b.t.Errorf("%s: the console says %s", name, message)
 	}

@@ -68,6 +68,8 @@ var listed = map[string]string{
 	"internal/config": `BadStationsAreNamed ALargeFileIsRefused NestingWithoutEndIsRefused RemotesAndTheirPrefixesAreLimited`,
 	"internal/gateway": `APrefixLimitEndsOnlyThatSession ALargeKeyFileIsRefused RoutesAreFilteredSortedAndLimited
 		LargeAttributesEndAnAnswerEarly SlowCallersAndLongHeadersAreCutOff`,
+	"internal/traffic": `TheHistoryIsBounded`,
 	"internal/web": `AScrapePastTheLimitIsTurnedAway ReadersCannotKeepTheGatewayBusy LongListsAreCutAndSaySo
-		AnySegmentsGiveADrawingThatFits ListsOfLargeTablesTakeATenthOfTheTime ReadersCannotFloodOtherASesWithLookups ALongValueKeepsItsEnds`,
+		AnySegmentsGiveADrawingThatFits ListsOfLargeTablesTakeATenthOfTheTime ReadersCannotFloodOtherASesWithLookups ALongValueKeepsItsEnds
+		OnlyTheRemotesInSightArePlotted`,
 }
