@@ -46,11 +46,11 @@ ipv4 table at_customer;
 protocol static { ipv4 { table at_provider; }; route 198.51.100.0/24 blackhole { bgp_path.prepend(64497); }; }
 template bgp quick { connect delay time 1; connect retry time 1; error wait time 1, 1; }
 protocol bgp provider from quick {
-	local 203.0.113.10 as 64500; neighbor 203.0.113.2 as 64496;
+	local 100.65.0.10 as 64500; neighbor 100.65.0.1 as 64496;
 	ipv4 { table at_provider; import all; export all; };
 }
 protocol bgp customer from quick {
-	local 203.0.113.11 as 64510; neighbor 203.0.113.1 as 64496;
+	local 100.66.0.10 as 64510; neighbor 100.66.0.1 as 64496;
 	ipv4 { table at_customer; import all; export none; };
 }
 `
@@ -59,34 +59,42 @@ protocol bgp customer from quick {
 func (l *lab) testTransit(t *testing.T) {
 	world := newMachine(t, l.a.Site.Host)
 	world.write(t, birdFile, outside)
-	world.sh(t, "mkdir /run/bird; ip address add 203.0.113.11/24 dev outside")
-	l.router.sh(t, "ip address add 203.0.113.2/24 dev inside")
-	base := testenv.ReadFile(t, l.router.path(birdFile))
-	const provider = "protocol bgp provider { local 203.0.113.2 as 64496; neighbor 203.0.113.10 as 64500; ipv4 { import all; export all; }; }\n"
-	const usual = "protocol bgp customer { local as 64496; neighbor 203.0.113.11 as 64510; ipv4 { import none; export all; }; }\n"
-	configure := func(sessions string) {
-		l.router.write(t, birdFile, base+sessions)
-		l.router.sh(t, "birdc configure | grep -i reconfigur")
+	world.sh(t, "mkdir /run/bird; for net in 100.65.0 100.66.0; do ip address add $net.10/24 dev outside; done")
+	l.router.sh(t, "for net in 100.65.0 100.66.0; do ip address add $net.1/24 dev inside; done")
+	config := testenv.ReadFile(t, l.router.path(birdFile)) + `
+protocol bgp provider { local as 64496; neighbor 100.65.0.10 as 64500; ipv4 { import all; export none; }; }
+protocol bgp customer { local as 64496; neighbor 100.66.0.10 as 64510; ipv4 { import none; export all; next hop self; }; }
+`
+	configure := func(text string) {
+		l.router.write(t, birdFile, text)
+		l.router.sh(t, "birdc configure")
 	}
 	const (
-		atRouter   = "birdc show route 198.51.100.0/24"
+		atRouter   = "birdc show route 198.51.100.0/24 table master4"
 		atCustomer = "birdc show route 198.51.100.0/24 table at_customer all"
+		nextHop    = "ip route get 198.51.100.10 iif inside from "
 	)
-	configure(provider + usual)
+	expectCustomerServed := func() {
+		t.Helper()
+		l.router.awaitOutput(t, atRouter, "[isthmus_")
+		world.awaitOutput(t, atCustomer, "as_path: 64496 64500 64497\n")
+		l.router.awaitOutput(t, nextHop+"100.66.0.10", "via 100.65.0.10 ")
+	}
+	configure(config)
 	world.start(t, "bird", "-f")
-	l.router.awaitOutput(t, atRouter, "[isthmus_")
-	world.awaitOutput(t, atCustomer, "as_path: 64496 64500 64497\n")
+	expectCustomerServed()
 
 	l.a.sh(t, "cd /etc/isthmus; rm isthmus.toml bird.conf frr.conf")
 	l.a.follow(t, l.commands[0]+" --prefer-scion --binding /etc/isthmus/site.binding", "isthmus reload")
 	l.router.awaitOutput(t, atRouter+" primary", "[isthmus_")
 	world.awaitOutput(t, atCustomer, "Network not found") // which is why the guide has more to say
 
-	configure(provider + guideBlocks(t, "Prefer SCION")[0])
-	world.awaitOutput(t, atCustomer, "as_path: 64496 64497\n")
-	if said, _ := l.router.try(t, "birdc show route export provider"); strings.Contains(said, "198.51.100.0/24") || !strings.Contains(said, "203.0.113.0/24") {
-		t.Errorf("the provider is sent %s", said)
-	}
+	guide := guideBlocks(t, "Prefer SCION")
+	before, snippet, _ := strings.Cut(config, "protocol bgp isthmus_")
+	configure(before + guide[0] + "protocol bgp isthmus_" + strings.Replace(snippet, "import all", "import filter backup", 1))
+	l.router.sh(t, guide[1])
+	expectCustomerServed()
+	l.router.awaitOutput(t, nextHop+"203.0.113.10", "via 100.64.0.1 ")
 	ping(t, l.a.Site, l.b.Site)
 }
 
