@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"net/netip"
 	"os"
 	"os/user"
@@ -50,7 +51,7 @@ func (s *initSite) installOnHost(uid uint32) (changes []string, _ error) {
 	}
 	steps := []func() (string, error){
 		func() (string, error) { return shareSCIONDir(dir, uid) },
-		func() (string, error) { return installDropIns(dir) },
+		func() (string, error) { return installDropIn(dir) },
 		s.enableForwarding,
 	}
 	if s.sig.Missing {
@@ -67,19 +68,29 @@ func (s *initSite) installOnHost(uid uint32) (changes []string, _ error) {
 	return changes, nil
 }
 
-func installDropIns(scionDir string) (change string, _ error) {
+func installDropIn(scionDir string) (change string, _ error) {
 	path := filepath.Join(dropInDir, "tunnel.conf")
 	text := systemd.TunnelDropIn
 	if scionDir != unitSCIONDir {
 		writable := strconv.Quote(filepath.Join(scionDir, "crypto", "as"))
 		text += "# Renewed SCION certificates go here.\nReadWritePaths=" + strings.ReplaceAll(writable, "%", "%%") + "\n"
 	}
-	return "let the unit make its TUN device, in " + path, writeSystemFile(path, text)
+	return "let the unit make its TUN device, in " + path, addToSystemFile(path, text)
 }
 
-func writeSystemFile(path, text string) error {
+// addToSystemFile keeps what the operator has in it.
+func addToSystemFile(path, text string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil { //nolint:gosec // as all of its kind in /etc
 		return err
+	}
+	before, err := os.ReadFile(path)
+	switch {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return err
+	case strings.Contains(string(before), text):
+		return nil
+	case len(before) > 0:
+		text = string(before) + "\n" + text
 	}
 	return fileio.Replace(path, []byte(text), 0o644)
 }
@@ -119,7 +130,7 @@ func (s *initSite) enableForwarding() (change string, _ error) {
 			return "", err
 		}
 	}
-	return "turned forwarding on, now and in " + sysctlFile, writeSystemFile(sysctlFile, text)
+	return "turned forwarding on, now and in " + sysctlFile, addToSystemFile(sysctlFile, text)
 }
 
 // keepRouterAdvertisements saves a default route that came in one. Linux drops that when it starts to forward.

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -48,5 +49,15 @@ func TestAWiderACLMaskGivesNobodyElseMore(t *testing.T) {
 	want := []aclEntry{{aclOwner, 7, aclNoID}, {aclUser, 7, 1000}, {aclUser, 4, 2000}, {aclOwnerGroup, 4, aclNoID}, {aclMask, 7, aclNoID}, {aclOther, 0, aclNoID}}
 	if got := withUser(withUser(before, 1000, 7), 1000, 7); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestASystemFileIsOnlyAddedTo(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "sysctl.d", "60-isthmus.conf")
+	for _, text := range []string{"theirs = 1", "ours = 1\n", "ours = 1\n"} {
+		testenv.Must(t, addToSystemFile(path, text))
+	}
+	if got := testenv.ReadFile(t, path); got != "theirs = 1\nours = 1\n" {
+		t.Errorf("it has %q", got)
 	}
 }

@@ -105,6 +105,8 @@ func (l *lab) testFRR(t *testing.T) {
 	l.a.expectBroken(t, "", "bgp", "no-session")
 	l.a.reconfigure(t, "advertise = ['203.0.113.0/24']\n", "")
 
+	testenv.Program(t, "vtysh", "Debian's frr")
+	l.router.write(t, "etc/pam.d/frr", testenv.ReadFile(t, "/etc/pam.d/frr"))
 	l.router.write(t, "etc/frr/vtysh.conf", "service integrated-vtysh-config\n")
 	l.router.sh(t, "mkdir /run/frr; chown -R frr:frr /run/frr /etc/frr")
 	for _, daemon := range []string{"zebra", "bgpd"} {
