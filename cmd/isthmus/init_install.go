@@ -120,9 +120,10 @@ func (s *initSite) enableForwarding() (change string, _ error) {
 		}
 		settings = append(append(settings, keep...), sysctl{"net/ipv6/conf/all/forwarding", "1"})
 	}
-	text := "# Written by \"isthmus init\": packets pass between the site and the tunnel.\n"
+	var text strings.Builder
+	text.WriteString("# Written by \"isthmus init\": packets pass between the site and the tunnel.\n")
 	for _, setting := range settings {
-		text += setting.name + " = " + setting.value + "\n"
+		fmt.Fprintf(&text, "%s = %s\n", setting.name, setting.value)
 		if readSysctl(setting.name) == setting.value { // in a container it may be set, and read-only
 			continue
 		}
@@ -130,7 +131,7 @@ func (s *initSite) enableForwarding() (change string, _ error) {
 			return "", err
 		}
 	}
-	return "turned forwarding on, now and in " + sysctlFile, addToSystemFile(sysctlFile, text)
+	return "turned forwarding on, now and in " + sysctlFile, addToSystemFile(sysctlFile, text.String())
 }
 
 // keepRouterAdvertisements saves a default route that came in one. Linux drops that when it starts to forward.

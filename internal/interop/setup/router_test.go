@@ -57,7 +57,7 @@ protocol bgp customer from quick {
 
 // testTransit makes a transit network of a, which has b's prefix from a provider too.
 func (l *lab) testTransit(t *testing.T) {
-	world := newMachine(t, l.a.Site.Host)
+	world := newMachine(t, l.a.Host)
 	world.write(t, birdFile, outside)
 	world.sh(t, "mkdir /run/bird; for net in 100.65.0 100.66.0; do ip address add $net.10/24 dev outside; done")
 	l.router.sh(t, "for net in 100.65.0 100.66.0; do ip address add $net.1/24 dev inside; done")
