@@ -279,7 +279,6 @@ func (n *network) losePath() {
 
 // restart shows that the bindings are kept, since far's control service is not there to give them again.
 func (n *network) restart() {
-	const stockDevice = "sig"
 	n.awaitReason(n.rogue, n.far.Prefixes[0], "no-binding")
 	n.awaitKernelRoutes(n.stock.Gateway(), stockDevice, n.home.Prefixes)
 	n.us.Kill()

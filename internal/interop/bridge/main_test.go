@@ -24,6 +24,8 @@ const (
 	// patience bounds each wait for which nothing is promised, on a busy machine.
 	patience = 90 * time.Second
 	poll     = 20 * time.Millisecond
+	// stockDevice is the reference SIG's.
+	stockDevice = "sig"
 )
 
 func TestMain(m *testing.M) { testenv.InNamespace(m, "link set lo up\n") }

@@ -133,11 +133,10 @@ func (n *network) traceRoutes() {
 			n.must(router.Configure(n.soon(), "route add default dev %s", sitenet.InsideDevice))
 		}
 	}
+	// It also wants an address on the device, which Isthmus gives its own.
+	n.must(n.stock.Gateway().Host.Configure(n.soon(), "address add 192.0.0.8/32 dev %s scope host", stockDevice))
 	hops := map[*sitenet.Site]int{n.home: 2, n.far: 2, n.stock: 1}
 	n.eachWay([]*sitenet.Site{n.far, n.stock}, func(from, to *sitenet.Site, address netip.Addr) {
-		if from == n.stock && address.Is4() {
-			return // its device has no address, so its rp_filter drops the answers
-		}
 		n.await("a whole traceroute from "+from.Name, func() error {
 			out := n.run(from.Host, "traceroute", "-n", "-q", "1", "-N", "1", "-w", "2", "-m", "6", address.String())
 			lines := strings.Split(strings.TrimSpace(out), "\n")[1:]
@@ -155,8 +154,8 @@ func (n *network) discoverPathMTU() {
 		}
 	}
 	n.eachWay([]*sitenet.Site{n.far, n.stock}, func(from, to *sitenet.Site, address netip.Addr) {
-		if from == n.stock && address.Is4() {
-			return // as above
+		for _, family := range []string{"-4", "-6"} {
+			n.run(to.Host, "ip", family, "route", "flush", "cache") // what it has learned would lower its MSS
 		}
 		n.transfer(from, to, address)
 		if route := n.run(from.Host, "ip", "route", "get", address.String()); !strings.Contains(route, "mtu "+narrowMTU) {
