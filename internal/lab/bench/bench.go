@@ -99,6 +99,10 @@ var (
 		{"bmp-stall", "The same, with a BMP station that reads nothing", onlookerRow(stoppedStation)},
 		{"unrouted", "60,000 new VRPs that cover no route, at 1,000 neighbours", (*bench).unroutedRow},
 		{"crowd", "A change to 10,000 VRPs on one /8, under 60,000 routes", (*bench).crowdRow},
+		{"paths", "The path in use is cut, loses packets or slows down, beside two reference SIGs", (*bench).pathsRow},
+		{"pair", "Each gateway of a pair is upgraded, and then dies silently", (*bench).pairRow},
+		{"restart", "A lone gateway restarts, beside a reference SIG", (*bench).restartRow},
+		{"roa", "From our learning that a ROA is gone to the last packet under it", (*bench).roaRow},
 	}
 )
 

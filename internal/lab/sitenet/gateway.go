@@ -76,7 +76,7 @@ func (s *Site) newGateway(index int) *Gateway {
 	c.BGP.Listen = []netip.AddrPort{netip.AddrPortFrom(own[0], bgpPort)}
 	c.BGP.Neighbors = []node.Neighbor{{
 		Address: numbered(s.transfer[0], hostNumber), ASN: c.ASN, Passive: true, Bridge: true, Attest: true,
-		BFD: node.BFD{Enabled: s.spec.BIRD.BFD},
+		BFD: node.BFD{Enabled: s.spec.BIRD.BFD}, GracefulRestart: s.spec.BIRD.GracefulRestart,
 	}}
 	return g
 }

@@ -65,6 +65,8 @@ type SiteSpec struct {
 type BIRDSpec struct {
 	// BFD runs at Isthmus's default timers.
 	BFD bool
+	// GracefulRestart has the gateways ask for it.
+	GracefulRestart bool
 	// HoldTime is 90 s by default.
 	HoldTime time.Duration
 }
