@@ -41,12 +41,12 @@ func TestABadPathIsLeft(t *testing.T) {
 	}
 }
 
-// impairInTurn has loss last, since a path takes longest to live that down.
+// impairInTurn has the loss and the cut last, since a path is shunned for a while after those.
 func (n *network) impairInTurn(to *sitenet.Site) {
 	for _, c := range []struct {
 		name string
 		how  scionnet.Impairment
-	}{{"cut", outage.Cut}, {"slow", outage.Slow}, {"narrow", outage.Narrow}, {"lossy", outage.Lossy}} {
+	}{{"slow", outage.Slow}, {"narrow", outage.Narrow}, {"lossy", outage.Lossy}, {"cut", outage.Cut}} {
 		m, err := outage.Impair(n.soon(), n.home, to, c.how, patience)
 		n.Logf("%s link to %s: %+v", c.name, to.Name, m)
 		if err != nil || !m.Left {
@@ -109,9 +109,8 @@ func (n *network) denyThePathInUse() {
 }
 
 func (n *network) core(index int) addr.IA {
-	return n.SCION.Links[slices.IndexFunc(n.SCION.Links, func(l scionnet.Link) bool {
-		return l.B == n.home.IA && (l.A == n.SCION.Links[0].A) == (index == 0)
-	})].A
+	uplinks := slices.DeleteFunc(slices.Clone(n.SCION.Links), func(l scionnet.Link) bool { return l.B != n.home.IA })
+	return uplinks[index].A
 }
 
 func (n *network) isBetweenSites(d *outage.Datagram) bool {

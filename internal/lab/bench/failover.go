@@ -70,7 +70,7 @@ func (t pathTrials) run() (figures []Figure, _ error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, trial := range []func() ([]Figure, error){t.equal, t.cut, t.impair} {
+	for _, trial := range []func() ([]Figure, error){t.equal, t.impair, t.cut} {
 		more, err := trial()
 		if err != nil {
 			return nil, err

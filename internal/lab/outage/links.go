@@ -31,8 +31,11 @@ var (
 	Slow = scionnet.Impairment{Delay: 25 * time.Millisecond}
 )
 
-// maxHeaders bounds what IP, UDP and the tunnel add to a payload.
-const maxHeaders = 100
+// What IP, UDP and the tunnel add to a payload lies between these.
+const (
+	minHeaders = 28
+	maxHeaders = 100
+)
 
 // Move is what has become of a stream over a choice of links.
 type Move struct {
@@ -70,7 +73,7 @@ func watchLinks(s *sitenet.Site) *linkWatch {
 func (w *linkWatch) isOfStream(packet []byte) bool {
 	d, ok := Decode(packet)
 	size := len(d.UDP.Payload)
-	return ok && d.UDP.DstPort == w.site.Gateway().SIG.Data.Port() && size > payload+28 && size < payload+maxHeaders
+	return ok && d.UDP.DstPort == w.site.Gateway().SIG.Data.Port() && size > payload+minHeaders && size < payload+maxHeaders
 }
 
 func (w *linkWatch) saw(link int) {
