@@ -26,10 +26,13 @@ type listener struct {
 }
 
 // listen opens a listener that knows each peer's key before the first SYN can arrive.
-func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys, departing ...net.Listener) (_ *listener, err error) {
+func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys, dryRun bool, departing ...net.Listener) (_ *listener, err error) {
 	l := &listener{configured: addr, keys: md5Keys{}}
 	config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, c syscall.RawConn) error {
 		l.socket = c
+		if dryRun {
+			rebind.DropSYNs(c)
+		}
 		clear(l.keys) // of an earlier socket, whose address was in use
 		if err := l.addKeys(keys); err != nil {
 			return err
@@ -67,6 +70,30 @@ func (l *listener) addKeys(keys md5Keys) error {
 			return err
 		}
 		l.keys[peer] = key
+	}
+	return nil
+}
+
+// tryKeys reports whether addKeys would succeed, by means of another socket.
+func (l *listener) tryKeys(keys md5Keys) error {
+	family := unix.AF_INET6
+	if l.configured.Addr().Is4() {
+		family = unix.AF_INET
+	}
+	fd, err := unix.Socket(family, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(fd)
+	for _, set := range []md5Keys{l.keys, keys} { // both take up the socket's option memory
+		for peer, key := range set {
+			if key == "" || peer.Is4() != l.configured.Addr().Is4() {
+				continue
+			}
+			if err := setKey(fd, peer, key); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

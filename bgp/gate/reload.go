@@ -24,11 +24,23 @@ type Reload struct {
 	byAddress map[netip.Addr]*neighbor
 	// listeners take the neighbours' dials.
 	listeners []*listener
+	// dryRun is set if Abort will follow.
+	dryRun bool
 }
 
 // Prepare opens the listeners and sets the keys that the neighbours need. No session notices.
 func (g *Gate) Prepare(ctx context.Context, listen []netip.AddrPort, neighbors []Neighbor) (*Reload, error) {
-	r := &Reload{gate: g, configs: neighbors, byAddress: map[netip.Addr]*neighbor{}}
+	return g.prepare(ctx, listen, neighbors, false)
+}
+
+// Try is Prepare for a dry run, so Abort must follow. No dial notices either: the present listeners keep their keys, and
+// the new ones take no connection.
+func (g *Gate) Try(ctx context.Context, listen []netip.AddrPort, neighbors []Neighbor) (*Reload, error) {
+	return g.prepare(ctx, listen, neighbors, true)
+}
+
+func (g *Gate) prepare(ctx context.Context, listen []netip.AddrPort, neighbors []Neighbor, dryRun bool) (*Reload, error) {
+	r := &Reload{gate: g, configs: neighbors, byAddress: map[netip.Addr]*neighbor{}, dryRun: dryRun}
 	if err := r.prepare(ctx, listen); err != nil {
 		r.Abort()
 		return nil, err
@@ -52,20 +64,19 @@ func (r *Reload) prepare(ctx context.Context, listenOn []netip.AddrPort) error {
 		if n.via != nil || config.Passive {
 			continue
 		}
-		if err := n.openVia(ctx, open[config.Inside.viaAddrPort()], departing); err != nil {
+		via := config.Inside.viaAddrPort()
+		var err error
+		if n.via, err = r.listenerAt(ctx, via, open[via], n.insideKey(), departing); err != nil {
 			return fmt.Errorf("inside leg of neighbour %s: %w", n.address, err)
 		}
 	}
 	present := r.gate.outside()
 	for _, addr := range listenOn {
-		var l *listener
-		var err error
+		var kept *listener
 		if i := slices.IndexFunc(present, func(l *listener) bool { return l.isAt(addr) }); i >= 0 {
-			l = present[i]
-			err = l.addKeys(outsideKeys(r.neighbors))
-		} else {
-			l, err = listen(ctx, addr, outsideKeys(r.neighbors), departing...)
+			kept = present[i]
 		}
+		l, err := r.listenerAt(ctx, addr, kept, outsideKeys(r.neighbors), departing)
 		if err != nil {
 			return fmt.Errorf("bgp.listen: %w", err)
 		}
@@ -89,14 +100,16 @@ func (r *Reload) departing(listenOn []netip.AddrPort) (all []net.Listener) {
 	return all
 }
 
-// openVia takes over the listener that is already at the neighbour's Via address, or else opens one.
-func (n *neighbor) openVia(ctx context.Context, present *listener, departing []net.Listener) (err error) {
-	if present != nil {
-		n.via = present
-		return present.addKeys(n.insideKey())
+// listenerAt takes over the listener that is already at addr, if there is one, or else opens one. It returns the former
+// even with an error, so that Abort restores its keys.
+func (r *Reload) listenerAt(ctx context.Context, addr netip.AddrPort, present *listener, keys md5Keys, departing []net.Listener) (*listener, error) {
+	switch {
+	case present == nil:
+		return listen(ctx, addr, keys, r.dryRun, departing...)
+	case r.dryRun:
+		return present, present.tryKeys(keys)
 	}
-	n.via, err = listen(ctx, n.config().Inside.viaAddrPort(), n.insideKey(), departing...)
-	return err
+	return present, present.addKeys(keys)
 }
 
 // ViaPort returns what Gate.ViaPort will return after Apply.

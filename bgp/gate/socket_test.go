@@ -149,6 +149,26 @@ func TestOnlyTheRightMD5KeyIsAnswered(t *testing.T) {
 	})
 }
 
+func TestADryRunLeavesTheKeysAndTakesNoDial(t *testing.T) {
+	eachFamily(t, func(t *testing.T, at netip.Addr) {
+		s := newSite(t, at, func(p *plan) { p.Password, p.outside.MD5 = "old", "old" })
+		next := s.plan
+		next.Password = strings.Repeat("k", MaxPasswordLen+1)
+		if _, err := s.gate.Try(s.ctx, s.gate.Listening(), []Neighbor{next.config(s.validator)}); err == nil {
+			t.Error("a key that the kernel refuses passes")
+		}
+
+		next.Password = "new"
+		listenOn := append(s.gate.Listening(), netip.AddrPortFrom(addr("127.0.0.5"), 0))
+		reload, err := s.gate.Try(s.ctx, listenOn, []Neighbor{next.config(s.validator)})
+		s.must(err)
+		defer reload.Abort()
+		s.ignores(bgppeer.Config{MD5: "new"}, listenOn[0])
+		s.ignores(bgppeer.Config{Local: addr("127.0.0.6")}, addrPortOf(reload.listeners[1].Addr()))
+		s.takesTheNeighbour()
+	})
+}
+
 func TestAnOverlongMD5KeyIsAnError(t *testing.T) {
 	config := configFor(newScript(), newPlan(func(p *plan) { p.Password = strings.Repeat("k", MaxPasswordLen+1) }))
 	config.Listen = []netip.AddrPort{netip.AddrPortFrom(loopback4, 0)}

@@ -68,7 +68,11 @@ func (g *Gateway) prepareToChangeBGP(ctx context.Context, b *bgpSide, t *transit
 		}
 	}
 	inside := b.speaker.Plan(speakerNeighbors(c.BGP))
-	outside, err := b.gate.Prepare(ctx, c.BGP.Listen, b.gateNeighbors(c, t.files, inside.Inside))
+	prepare := b.gate.Prepare
+	if t.dryRun {
+		prepare = b.gate.Try
+	}
+	outside, err := prepare(ctx, c.BGP.Listen, b.gateNeighbors(c, t.files, inside.Inside))
 	if err != nil {
 		return err
 	}

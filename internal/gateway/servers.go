@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
@@ -87,7 +88,14 @@ func (g *Gateway) prepareWeb(ctx context.Context, t *transition) error {
 	if address == "" {
 		return nil
 	}
-	l, err := rebind.Listen(ctx, net.ListenConfig{}, "tcp", address, departing...)
+	var listen net.ListenConfig
+	if t.dryRun {
+		listen.Control = func(_, _ string, socket syscall.RawConn) error {
+			rebind.DropSYNs(socket)
+			return nil
+		}
+	}
+	l, err := rebind.Listen(ctx, listen, "tcp", address, departing...)
 	if err != nil {
 		return fmt.Errorf("api.http: %w", err)
 	}
