@@ -14,7 +14,7 @@ type Notice struct {
 	Count     int               `json:"count"`
 	Part      Part              `json:"part"`
 	Severity  Severity          `json:"severity"`
-	// Since is when it was first seen, which may be a minute after it began.
+	// Since is when it was first seen, which may be some seconds after it began.
 	Since time.Time `json:"since"`
 	// Waiting is set for something that may yet come by itself. Text then follows the words "waiting for".
 	Waiting bool `json:"waiting"`

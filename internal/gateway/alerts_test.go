@@ -1,6 +1,7 @@
 package gateway_test
 
 import (
+	"net"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -98,4 +99,19 @@ func TestRestartsInARowRaiseAnAlert(t *testing.T) {
 	s.must(os.WriteFile(filepath.Join(s.stateDir, "starts.json"), []byte("[1"), 0o600))
 	s.restart()
 	s.expectNoAlert()
+}
+
+func TestAStartThatIsRefusedIsNoRestart(t *testing.T) {
+	s := newSite(t)
+	s.configure(setup{})
+	squatter, err := net.Listen("tcp", s.http.String())
+	s.must(err)
+	for range 3 {
+		if _, err := s.launch(); err == nil {
+			t.Fatal("it started on a port that is taken")
+		}
+	}
+	squatter.Close()
+	s.run(setup{})
+	equal(t, "starts", len(s.status().Starts), 1)
 }

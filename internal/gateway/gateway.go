@@ -28,8 +28,10 @@ type Gateway struct {
 	started time.Time
 	db      *state.DB
 	feed    *feed.Feed
-	health  health.Monitor
 	starts  []time.Time
+	// assessing is held from the gathering of a status to its assessment, so that health never sees a counter go back.
+	assessing sync.Mutex
+	health    health.Monitor
 	// Each side is nil while the config lacks its section. A reload may change that at any time, so load it once.
 	bgp    atomic.Pointer[bgpSide]
 	scion  atomic.Pointer[scionSide]
@@ -85,7 +87,6 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, setLog func(
 		return nil, err
 	}
 	g.cleanup.add(func() { g.db.Close() })
-	g.starts = recordStart(c.StateDir, wall, log)
 
 	sources := feedSources(c, files)
 	sources.SnapshotPath = filepath.Join(c.StateDir, state.SnapshotName)
@@ -105,6 +106,7 @@ func start(ctx context.Context, c *config.Config, log *slog.Logger, setLog func(
 		t.abort()
 		return nil, err
 	}
+	g.starts = recordStart(c.StateDir, wall, log) // not before, as a start that is refused has cost no session
 	t.apply()
 	g.cleanup.add(g.closeSides)
 

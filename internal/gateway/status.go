@@ -11,6 +11,8 @@ import (
 
 // Status returns the gateway's state.
 func (g *Gateway) Status() api.Status {
+	g.assessing.Lock()
+	defer g.assessing.Unlock()
 	now := g.now()
 	data := g.data.Load()
 	phase := data.phase

@@ -63,7 +63,7 @@ var bridgeConditions = []condition{
 		next:    `See "isthmus bridge paths ISD-AS", then ask the remote's operator. For planned work, use "isthmus bridge drain ISD-AS".`,
 		find: func(c check) {
 			for _, r := range c.Bridge.Remotes {
-				c := c.with("isd_as", r.IA).shownAt("isd-as?q=" + url.QueryEscape(r.IA.String()))
+				c := c.aboutRemote(r)
 				switch {
 				case r.Drained, r.Reason == "remote-draining" && c.Bridge.Observe:
 				case r.Reason != "":
@@ -91,7 +91,7 @@ var bridgeConditions = []condition{
 		find: func(c check) {
 			for _, r := range c.Bridge.Remotes {
 				if r.Reason == "" && r.Tunnel != nil && r.Tunnel.InUse != nil && r.Tunnel.InUse.Loss >= lossyShare {
-					c.with("isd_as", r.IA).alert("the path in use to %s loses %.0f%% of its probes", remoteName(r), 100*r.Tunnel.InUse.Loss)
+					c.aboutRemote(r).alert("the path in use to %s loses %.0f%% of its probes", remoteName(r), 100*r.Tunnel.InUse.Loss)
 				}
 			}
 		},
@@ -103,7 +103,7 @@ var bridgeConditions = []condition{
 		find: func(c check) {
 			for _, r := range c.Bridge.Remotes {
 				if r.Tunnel != nil && r.Tunnel.OneWay {
-					c.with("isd_as", r.IA).alert("%s sends us nothing, as its probes come only over paths that we refuse", remoteName(r))
+					c.aboutRemote(r).alert("%s sends us nothing, as its probes come only over paths that we refuse", remoteName(r))
 				}
 			}
 		},
@@ -117,14 +117,15 @@ var bridgeConditions = []condition{
 				return
 			}
 			for _, reason := range ownDrops {
-				total := c.Bridge.Tunnel.Dropped[reason]
-				for _, r := range c.Bridge.Remotes {
+				const window = 10 * time.Minute
+				c := c.with("reason", reason)
+				n := c.rise(c.Bridge.Tunnel.Dropped[reason], window)
+				for _, r := range c.Bridge.Remotes { // one by one, as their sum falls when a remote is removed
 					if r.Tunnel != nil {
-						total += r.Tunnel.Dropped[reason]
+						n += c.with("isd_as", r.IA).rise(r.Tunnel.Dropped[reason], window)
 					}
 				}
-				c := c.with("reason", reason)
-				if n := c.rise(total, 10*time.Minute); n >= manyDrops {
+				if n >= manyDrops {
 					c.counting(int(n)).alert("packets that the tunnel has dropped as %s in 10 minutes: %d", reason, n)
 				}
 			}
@@ -189,6 +190,10 @@ func otherBridgeAlerts(s *bridge.Status) []string {
 	return slices.DeleteFunc(slices.Clone(cmp.Or(s, &bridge.Status{}).Alerts), func(text string) bool {
 		return slices.ContainsFunc(s.Bindings, func(b bridge.Binding) bool { return strings.HasPrefix(text, expiryAlert(b)) })
 	})
+}
+
+func (c check) aboutRemote(r bridge.RemoteStatus) check {
+	return c.with("isd_as", r.IA).shownAt("isd-as?q=" + url.QueryEscape(r.IA.String()))
 }
 
 func remoteName(r bridge.RemoteStatus) string {

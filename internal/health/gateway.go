@@ -1,6 +1,7 @@
 package health
 
 import (
+	"slices"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/gate"
@@ -13,7 +14,9 @@ var gatewayConditions = []condition{
 		summary: "The gateway has started {{ $value }} times in 30 minutes.",
 		next:    "Read the log before each start, and keep the stack trace of a panic.",
 		find: func(c check) {
-			if len(c.Starts) >= StartsKept && c.now.Sub(c.Starts[len(c.Starts)-StartsKept+1]) < 30*time.Minute {
+			// A start may lie far in the future, if the clock was wrong then.
+			old := func(start time.Time) bool { return c.now.Sub(start).Abs() >= 30*time.Minute }
+			if len(c.Starts) >= StartsKept && !slices.ContainsFunc(c.Starts[len(c.Starts)-StartsKept+1:], old) {
 				c.counting(StartsKept-1).alert("the gateway has restarted %d times in 30 minutes, and lost its sessions each time", StartsKept-1)
 			}
 		},

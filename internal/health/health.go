@@ -58,7 +58,7 @@ type Monitor struct {
 }
 
 // Assess fills in the notices of s, critical ones first. Some conditions look back in time, so it must be called at
-// least every Interval.
+// least every Interval, and with statuses in the order in which they were gathered.
 func (m *Monitor) Assess(s *api.Status, now time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -136,14 +136,19 @@ func (c check) series(name string) *series {
 	return c.history.series(fmt.Sprint(c.condition.name, " ", name, " ", c.labels))
 }
 
-// rise returns by how much the subject's counter has risen within the window. A counter begins at 0.
+// rise returns by how much the subject's counter has risen within the window. A counter begins at 0, and one that
+// falls has begun again, as when a reload replaces its neighbour.
 func (c check) rise(counter uint64, window time.Duration) uint64 {
 	s := c.series("counter")
 	if len(s.samples) == 0 {
 		s.record(0, c.now, window)
 	}
-	s.record(counter, c.now, window)
-	return counter - min(counter, s.samples[0].value)
+	if counter < s.counter {
+		s.carried += s.counter
+	}
+	s.counter = counter
+	s.record(s.carried+counter, c.now, window)
+	return s.carried + counter - s.samples[0].value
 }
 
 // peak returns the highest that the subject's gauge has been within the window.

@@ -10,12 +10,16 @@ import (
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/health"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
+
+// step is longer than health.Interval, to keep the tests short.
+const step = time.Minute
 
 // after returns the status of a gateway that was healthy until a change, which has lasted until now.
 func after(change func(*api.Status), lasted time.Duration) (s api.Status) {
 	var m health.Monitor
-	for at := ago(6 * time.Hour); !at.After(now); at = at.Add(health.Interval) {
+	for at := ago(6 * time.Hour); !at.After(now); at = at.Add(step) {
 		s = healthy(at)
 		if !at.Before(ago(lasted)) {
 			change(&s)
@@ -26,7 +30,7 @@ func after(change func(*api.Status), lasted time.Duration) (s api.Status) {
 }
 
 func statusOf(name string) api.Status {
-	return after(cases[name], cmp.Or(recent[name], 3*time.Hour)-health.Interval)
+	return after(cases[name], cmp.Or(recent[name], 3*time.Hour)-step)
 }
 
 func TestEachCaseRaisesItsNoticeAlone(t *testing.T) {
@@ -65,6 +69,9 @@ func TestWhatIsNormalRaisesNothing(t *testing.T) {
 		"drift that has just begun":  after(cases["BridgeDrift"], 0),
 		"three flaps":                after(func(s *api.Status) { s.Neighbors[0].Flaps += 3 }, 0),
 		"restarts of yesterday":      after(func(s *api.Status) { s.Starts = slices.Repeat([]time.Time{ago(24 * time.Hour)}, 4) }, 0),
+		"a start by a wrong clock": after(func(s *api.Status) {
+			s.Starts = []time.Time{ago(72 * time.Hour), now.AddDate(1, 0, 0), ago(48 * time.Hour), ago(24 * time.Hour)}
+		}, 0),
 		"a bridge that observes": after(func(s *api.Status) {
 			s.Bridge.Observe = true
 			s.Bridge.Claims[bridge.StateWithheld] = 1
@@ -98,5 +105,31 @@ func TestFrequentReadersDoNotHideARise(t *testing.T) {
 	}
 	if n := s.Notices[0].Count; n < 600 || n > 610 {
 		t.Errorf("a line a second makes %d in 10 minutes", n)
+	}
+}
+
+func TestACounterThatBeginsAgainStillRises(t *testing.T) {
+	var m health.Monitor
+	assess := func(at time.Time, flaps uint64, drops ...uint64) map[string]int {
+		s := healthy(at)
+		s.Neighbors[0].Flaps = flaps
+		s.Bridge.Remotes = s.Bridge.Remotes[:len(drops)]
+		for i, n := range drops {
+			s.Bridge.Remotes[i].Tunnel = &tunnel.RemoteStatus{Dropped: map[tunnel.Drop]uint64{"send-failed": n}}
+		}
+		m.Assess(&s, at)
+		counts := map[string]int{}
+		for _, n := range s.Notices {
+			counts[n.Condition] = n.Count
+		}
+		return counts
+	}
+	assess(ago(time.Hour), 50, 5000, 9000)
+	// A reload replaces the neighbour, and removes the second remote.
+	if got := assess(ago(time.Minute), 0, 5000); len(got) > 0 {
+		t.Errorf("after the reload: %v", got)
+	}
+	if got := assess(now, 4, 6000); got["SessionFlapping"] != 4 || got["TunnelDropping"] != 1000 {
+		t.Errorf("a minute later: %v", got)
 	}
 }

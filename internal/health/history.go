@@ -38,6 +38,8 @@ type series struct {
 	first   time.Time
 	used    bool
 	samples []sample
+	// counter is a counter's last value, and carried the sum of its values before each time that it began again.
+	counter, carried uint64
 }
 
 type sample struct {

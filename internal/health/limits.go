@@ -2,8 +2,8 @@ package health
 
 import "time"
 
-// Interval is the longest time from one assessment to the next.
-const Interval = time.Minute
+// Interval is the longest time from one assessment to the next, and so how late a notice may be first seen.
+const Interval = 10 * time.Second
 
 // StartsKept is how many of the gateway's last starts a status must have: one, and the restarts that are too many.
 const StartsKept = 4
