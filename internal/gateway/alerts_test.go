@@ -113,5 +113,5 @@ func TestAStartThatIsRefusedIsNoRestart(t *testing.T) {
 	}
 	squatter.Close()
 	s.run(setup{})
-	equal(t, "starts", len(s.status().Starts), 1)
+	equal(t, "starts", len(s.gateway.Status().Starts), 1)
 }

@@ -13,12 +13,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scionproto/scion/pkg/addr"
 	"gopkg.in/yaml.v3"
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/health"
 	"github.com/isthmus-gw/isthmus/internal/testenv"
+	"github.com/isthmus-gw/isthmus/internal/traffic"
 	"github.com/isthmus-gw/isthmus/internal/web"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
@@ -85,6 +87,7 @@ func served(t *testing.T, s api.Status, path string) string {
 		Status: func() api.Status { return s },
 		Held:   nothing[api.Empty, api.HeldList], Segments: nothing[api.SegmentsRequest, api.SegmentList], Peers: nothing[api.Empty, savnet.Selection],
 		TrustMap: nothing[bridge.Query, api.TrustMap], Claims: nothing[api.ClaimsRequest, api.ClaimList],
+		Traffic: func(addr.IA) (none traffic.Series) { return none },
 	}).ServeHTTP(w, httptest.NewRequest(http.MethodGet, path, nil))
 	if w.Code != http.StatusOK {
 		t.Fatalf("%s: status %d: %s", path, w.Code, w.Body)
