@@ -26,7 +26,10 @@ func (b *bgpSide) neighborsFor(q api.RoutesRequest) ([]config.Neighbor, error) {
 	return b.neighborsNamed(q.Neighbor)
 }
 
-func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
+func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) { return b.routesWhere(q, nil) }
+
+// routesWhere is routes with a further filter for each neighbour's, unless filterFor is nil.
+func (b *bgpSide) routesWhere(q api.RoutesRequest, filterFor func(config.Neighbor) func(rib.Route) bool) (api.RouteList, error) {
 	neighbors, err := b.neighborsFor(q)
 	if err != nil {
 		return api.RouteList{}, err
@@ -42,7 +45,11 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 	ranges := b.rangesFor(q, neighbors, direction)
 	var tables []iter.Seq[rib.Route]
 	for _, n := range neighbors {
-		tables = append(tables, b.matching(q, n.Address.Addr(), direction, ranges))
+		table := b.matching(q, n.Address.Addr(), direction, ranges)
+		if filterFor != nil {
+			table = filtered(table, filterFor(n))
+		}
+		tables = append(tables, table)
 	}
 
 	list := api.RouteList{Routes: []api.Route{}}
@@ -58,6 +65,16 @@ func (b *bgpSide) routes(q api.RoutesRequest) (api.RouteList, error) {
 		return len(list.Routes) < limit && room > 0
 	})
 	return list, nil
+}
+
+func filtered(routes iter.Seq[rib.Route], keep func(rib.Route) bool) iter.Seq[rib.Route] {
+	return func(yield func(rib.Route) bool) {
+		for route := range routes {
+			if keep(route) && !yield(route) {
+				return
+			}
+		}
+	}
 }
 
 // rangesFor returns the prefixes within which q selects routes, in order.

@@ -20,6 +20,7 @@ func (g *Gateway) webSource() web.Source {
 		Stalled: g.Stalled,
 		Explain: g.explain,
 		RPKI:    func() *rpki.Table { return g.data.Load().table },
+		RPKIOf:  g.feed.TableOf,
 
 		Neighbor:    g.showNeighbor,
 		Routes:      on(&g.bgp, "bgp", (*bgpSide).routes),
@@ -36,8 +37,9 @@ func (g *Gateway) webSource() web.Source {
 		TunnelPaths: on(&g.bridge, "bridge", (*bridgeSide).paths),
 		Traffic:     g.trafficOf,
 
-		Peers: g.selectPeers,
-		SiSPI: on(&g.sispi, "sispi", func(s *sispiSide, _ api.Empty) ([]sispi.Entry, error) { return s.State().Entries, nil }),
+		Peers:      g.selectPeers,
+		PeerRoutes: g.peerRoutes,
+		SiSPI:      on(&g.sispi, "sispi", func(s *sispiSide, _ api.Empty) ([]sispi.Entry, error) { return s.State().Entries, nil }),
 	}
 }
 

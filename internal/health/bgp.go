@@ -82,7 +82,7 @@ var bgpConditions = []condition{
 		find: func(c check) {
 			for _, own := range c.OA.OwnRoutes {
 				if own.Standing == oa.Held.String() {
-					c := c.counting(own.Routes).shownAt("own?standing=" + own.Standing)
+					c := c.counting(own.Routes).shownAt(ownRoutes(own))
 					c.alert("%s held for %s, and announced to no external neighbour", some(own.Routes, "own route"), own.Reason)
 				}
 			}
@@ -95,7 +95,7 @@ var bgpConditions = []condition{
 		find: func(c check) {
 			for _, own := range c.OA.OwnRoutes {
 				if own.Standing != oa.Held.String() && own.Reason != "" {
-					c := c.counting(own.Routes).shownAt("own?standing=" + own.Standing)
+					c := c.counting(own.Routes).shownAt(ownRoutes(own))
 					c.alert("%s %s for %s: announced, but dropped by networks that validate", some(own.Routes, "own route"), own.Standing, own.Reason)
 				}
 			}
@@ -144,6 +144,10 @@ func eachNeighbor(find func(check, api.NeighborStatus)) func(check) {
 			find(c.with("neighbor", n.Address).shownAt("neighbor?address="+url.QueryEscape(n.Address.String())), n)
 		}
 	}
+}
+
+func ownRoutes(c api.OwnCount) string {
+	return "own?" + url.Values{"standing": {c.Standing}, "reason": {c.Reason}}.Encode()
 }
 
 func routesOf(n api.NeighborStatus, filter, value string) string {

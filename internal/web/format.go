@@ -16,7 +16,7 @@ import (
 var formats = template.FuncMap{
 	"number": number, "plural": plural, "relative": relative, "tone": toneOf,
 	"link": link, "counts": counts, "sum": sum, "byStanding": byStanding, "join": strings.Join, "clip": clip, "commands": commands,
-	"milliseconds": milliseconds, "percent": percent, "whyPath": whyPath, "fields": strings.Fields,
+	"milliseconds": milliseconds, "percent": percent, "whyPath": whyPath, "fields": strings.Fields, "bindingID": bindingID, "rest": rest,
 	"healthTone":   func(h api.Health) tone { return healthTones[h] },
 	"severityTone": func(s api.Severity) tone { return severityTones[s] },
 	"utc":          func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
@@ -57,6 +57,11 @@ func counts(byWord reflect.Value, list, filter string) (all []wordCount) {
 	}
 	slices.SortFunc(all, func(a, b wordCount) int { return cmp.Or(b.N-a.N, strings.Compare(a.Word, b.Word)) })
 	return all
+}
+
+// rest is how many of a list's rows a table leaves out, and where they all are.
+func rest(list reflect.Value, link string) wordCount {
+	return wordCount{Link: link, N: max(list.Len()-maxRows, 0)}
 }
 
 func sum(byWord map[string]int) (total int) {

@@ -4,11 +4,11 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/sispi"
+	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
 // list is a page of rows below the form that selects them.
@@ -84,8 +84,15 @@ func (s *site) routes(q *query) (page, error) {
 		q.choice("verdict", "Verdict", api.Verdicts), q.choice("rov", "Origin validation", api.ROVStates), q.choice("aspa", "ASPA", api.ASPAOutcomes),
 		q.choice("reason", "Reason", slices.Sorted(slices.Values(api.Reasons))), q.field("origin", "Origin AS"), q.field("within", "Within prefix"),
 	}
+	find := s.source.Routes
+	if q.status.Has(api.PartSiSPI) {
+		filters = append(filters, q.field("candidate", "Counts for candidate"))
+		if asn := optional(q, "candidate", rpki.ParseASN); q.text("candidate") != "" {
+			find = func(r api.RoutesRequest) (api.RouteList, error) { return s.source.PeerRoutes(asn, r) }
+		}
+	}
 	return listPage(q, "routes", title, filters, func() (paged[routeRow], error) {
-		found, err := s.source.Routes(request)
+		found, err := find(request)
 		return paged[routeRow]{routeRows(q.status, found.Routes), q.pager("routes", len(found.Routes), found.Total)}, err
 	})
 }
@@ -131,9 +138,26 @@ var standings = func() (words api.Choices) {
 	return words
 }()
 
+// failing stands for every reason for which an own route fails pre-validation.
+const failing = "failing"
+
 func (s *site) ownRoutes(q *query) (page, error) {
 	standing := q.word("standing", standings)
-	return listPage(q, "own-routes", "Own routes", []filter{q.choice("standing", "Standing", standings)}, func() (paged[api.OwnRoute], error) {
+	reason := q.text("reason")
+	reasons := api.Choices{failing}
+	for _, c := range q.status.OA.OwnRoutes {
+		if c.Reason != "" && !slices.Contains(reasons, c.Reason) {
+			reasons = append(reasons, c.Reason)
+		}
+	}
+	filters := []filter{q.choice("standing", "Standing", standings), q.choice("reason", "Reason", reasons)}
+	return listPage(q, "own-routes", "Own routes", filters, func() (paged[api.OwnRoute], error) {
+		if reason != "" {
+			found, err := s.source.Held(api.Empty{})
+			return pageOf(q, "own", slices.Values(append(found.Held, found.Announced...)), func(r api.OwnRoute) bool {
+				return (standing == "" || r.Standing == standing) && (reason == failing || r.Reason == reason)
+			}), err
+		}
 		prefixes, err := s.source.OwnPrefixes(standing)
 		shown := pageOf(q, "own", slices.Values(prefixes), everyone)
 		routes := paged[api.OwnRoute]{Pager: shown.Pager}
@@ -156,11 +180,34 @@ func asFilter(q *query) (matches func(rpki.ASN) bool) {
 func (s *site) vrps(q *query) (page, error) {
 	as := asFilter(q)
 	within := optional(q, "within", api.ParsePrefix)
-	return listPage(q, "vrps", "VRPs", []filter{q.field("as", "AS"), q.field("within", "Within prefix")}, func() (paged[rpki.VRP], error) {
-		return pageOf(q, "vrps", s.source.RPKI().VRPs(), func(v rpki.VRP) bool {
-			return as(v.ASN) && (!within.IsValid() || within.Bits() <= v.Prefix.Bits() && within.Contains(v.Prefix.Addr()))
+	covered := optional(q, "covering", api.ParsePrefix)
+	var sources api.Choices
+	for _, source := range q.status.RPKI.Sources {
+		sources = append(sources, source.Name)
+	}
+	source := q.word("source", sources)
+	filters := []filter{q.choice("source", "Source", sources), q.field("as", "AS"), q.field("within", "Within prefix"), q.field("covering", "Covering prefix")}
+	if q.text("binding") != "" {
+		filters = append(filters, q.choice("binding", "Within the limits of", nil))
+	}
+	return listPage(q, "vrps", "VRPs", filters, func() (paged[rpki.VRP], error) {
+		limits, err := s.bindingLimits(q)
+		if err != nil {
+			return paged[rpki.VRP]{}, err
+		}
+		table := s.source.RPKI()
+		if source != "" {
+			table = s.source.RPKIOf(source)
+		}
+		return pageOf(q, "vrps", table.VRPs(), func(v rpki.VRP) bool {
+			return as(v.ASN) && (!within.IsValid() || covers(within, v.Prefix)) && (!covered.IsValid() || covers(v.Prefix, covered)) &&
+				(len(limits) == 0 || slices.ContainsFunc(limits, v.Prefix.Overlaps))
 		}), nil
 	})
+}
+
+func covers(outer, inner netip.Prefix) bool {
+	return outer.Bits() <= inner.Bits() && outer.Contains(inner.Addr())
 }
 
 func (s *site) routerKeys(q *query) (page, error) {
@@ -189,6 +236,14 @@ func (s *site) sispiObjects(q *query) (page, error) {
 	})
 }
 
+func (s *site) candidates(q *query) (page, error) {
+	as := asFilter(q)
+	return listPage(q, "candidates", "SAVNET candidates", []filter{q.field("as", "AS")}, func() (paged[savnet.Peer], error) {
+		found := s.recentPeers()
+		return pageOf(q, "candidates", slices.Values(found.Value.Peers), func(p savnet.Peer) bool { return as(p.ASN) }), found.Err
+	})
+}
+
 var segmentTypes = api.Choices{"up", "core", "down"}
 
 func (s *site) segments(q *query) (page, error) {
@@ -206,29 +261,4 @@ func (s *site) beacons(q *query) (page, error) {
 		found, err := s.source.Beacons(request)
 		return pageOf(q, "beacons", slices.Values(found.Beacons), everyone), err
 	})
-}
-
-func (s *site) claims(q *query) (page, error) {
-	states := wordsOf(q.status.Bridge.Claims)
-	state := bridge.State(q.word("state", states))
-	reason := bridge.Reason(q.text("reason"))
-	request := api.ClaimsRequest{IA: optional(q, "isd_as", parseIA), Prefix: optional(q, "prefix", api.ParsePrefix)}
-	filters := []filter{
-		q.field("isd_as", "ISD-AS"), q.choice("state", "State", states),
-		q.choice("reason", "Reason", wordsOf(q.status.Bridge.Refused)), q.field("prefix", "Overlaps prefix"),
-	}
-	return listPage(q, "claims", "Claims", filters, func() (paged[bridge.Claim], error) {
-		found, err := s.source.Claims(request)
-		return pageOf(q, "claims", slices.Values(found.Claims), func(c bridge.Claim) bool {
-			return (state == "" || c.State == state) && (reason == "" || c.Reason == reason)
-		}), err
-	})
-}
-
-func wordsOf[Word ~string](counts map[Word]int) (words api.Choices) {
-	for word := range counts {
-		words = append(words, string(word))
-	}
-	slices.Sort(words)
-	return words
 }

@@ -28,10 +28,15 @@ type overview struct {
 
 var claimRanks = map[bridge.State]int{bridge.StateWithheld: -3, bridge.StateRefused: -2, bridge.StateGone: -1}
 
-// serveOverview gives all readers one page, since ranking SAVNET peers walks every path.
+// serveOverview gives all readers one page.
 func (s *site) serveOverview(w http.ResponseWriter, r *http.Request) {
+	var peers answer[savnet.Selection]
+	if status := s.recentStatus(); status.Has(api.PartSiSPI) && status.Has(api.PartSessions) {
+		peers = s.recentPeers()
+	}
 	byFollow := s.overview.get(func() map[bool]rendered {
-		o := gather(s.source)
+		o := gather(s.source, *s.recentStatus())
+		o.Peers = peers
 		p := page{template: "overview.html", followAt: "./", Title: "Overview", Data: o}
 		return map[bool]rendered{
 			false: p.render(&query{status: &o.Status}),
@@ -41,8 +46,8 @@ func (s *site) serveOverview(w http.ResponseWriter, r *http.Request) {
 	byFollow[r.URL.Query().Has("follow")].send(w)
 }
 
-func gather(source Source) *overview {
-	o := &overview{Status: source.Status()}
+func gather(source Source, status api.Status) *overview {
+	o := &overview{Status: status}
 	if o.OA != nil {
 		list, err := source.Held(api.Empty{})
 		o.Failing = answerOf(append(list.Held, list.Announced...), err)
@@ -59,9 +64,6 @@ func gather(source Source) *overview {
 		list, err := source.Claims(api.ClaimsRequest{})
 		slices.SortStableFunc(list.Claims, func(a, b bridge.Claim) int { return claimRanks[a.State] - claimRanks[b.State] })
 		o.Claims = answerOf(list.Claims, err)
-	}
-	if o.SiSPI != nil && o.OA != nil {
-		o.Peers = answerOf(source.Peers(api.Empty{}))
 	}
 	o.NoticeGroups = groupNotices(o.Notices)
 	o.Tiles = tiles(o.Status)

@@ -16,6 +16,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/rpki"
+	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
 func neighborAt(address, description string) api.NeighborStatus {
@@ -228,4 +229,56 @@ func TestTheRouteInUseStandsBesideARefusedMoreSpecific(t *testing.T) {
 		return api.Explanation{Prefix: netip.MustParsePrefix("10.1.0.0/16"), InUse: inUse, Covering: []api.Explanation{{Prefix: inUse}}}, nil
 	}
 	shows(t, get(t, Site(source), "/explain?q=10.1.0.1", http.StatusOK), "No route for 10.1.0.0/16 is in use", "<h1>10.0.0.0/8</h1>", ">in use<")
+}
+
+func TestASlowRankingDoesNotKeepThePageGreen(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		status := api.Status{Ready: true, OA: &api.OAStatus{}, SiSPI: &api.SiSPIStatus{}}
+		rankings := 0
+		source := filledSource(1)
+		source.Status = func() api.Status { return status }
+		source.Peers = func(api.Empty) (savnet.Selection, error) {
+			rankings++
+			time.Sleep(5 * time.Second)
+			return savnet.Selection{}, nil
+		}
+		site := Site(source)
+		shows(t, get(t, site, "/", http.StatusOK), ">Healthy<")
+		status.Notices = []api.Notice{{Severity: api.SeverityCritical}}
+		time.Sleep(minOverviewAge)
+		shows(t, get(t, site, "/", http.StatusOK), ">Needs attention<")
+		get(t, site, "/candidates", http.StatusOK)
+		if rankings != 1 {
+			t.Errorf("the peers were ranked %d times", rankings)
+		}
+	})
+}
+
+func TestWhatTheOverviewLeavesOutHasAList(t *testing.T) {
+	source := filledSource(maxRows + 7)
+	status := source.Status()
+	status.Bridge.Remotes = make([]bridge.RemoteStatus, maxRows+7)
+	source.Status = func() api.Status { return status }
+	site := Site(source)
+	overview := get(t, site, "/", http.StatusOK)
+	for _, list := range []string{"segments", "remotes", "trust-map", "candidates"} {
+		shows(t, overview, `href="`+list+`">7 more<`)
+		shows(t, get(t, Site(source), "/"+list+"?page=2", http.StatusOK), "101–107 of")
+	}
+}
+
+func TestTheROAsOfABindingAreThoseWithinItsLimits(t *testing.T) {
+	vrp := func(prefix string, asn rpki.ASN) rpki.VRP {
+		return rpki.VRP{Prefix: netip.MustParsePrefix(prefix), MaxLength: 24, ASN: asn}
+	}
+	entry := bridge.Entry{Binding: bridge.Binding{ASN: 1, Limits: []netip.Prefix{netip.MustParsePrefix("10.1.0.0/16")}}}
+	source := smallSource()
+	source.TrustMap = func(bridge.Query) (api.TrustMap, error) { return api.TrustMap{Entries: []bridge.Entry{entry}}, nil }
+	source.RPKI = func() *rpki.Table {
+		return rpki.NewTable(rpki.Data{VRPs: []rpki.VRP{vrp("10.0.0.0/8", 1), vrp("10.1.1.0/24", 1), vrp("10.2.0.0/16", 1), vrp("10.1.0.0/16", 2)}})
+	}
+	site := Site(source)
+	shows(t, get(t, site, "/"+link("vrps", "as", 1, "binding", bindingID(entry)), http.StatusOK), `"total">2<`, ">10.0.0.0/8<", ">10.1.1.0/24<")
+	shows(t, get(t, site, "/vrps?covering=10.1.2.0/24", http.StatusOK), `"total">2<`, ">10.0.0.0/8<", ">10.1.0.0/16<")
+	get(t, site, "/vrps?as=1&binding=gone", http.StatusNotFound)
 }

@@ -26,6 +26,8 @@ type Source struct {
 	Explain func(api.ExplainRequest) (api.Explanation, error)
 	// RPKI returns nil while there is no data.
 	RPKI func() *rpki.Table
+	// RPKIOf is the same for one source, by its name.
+	RPKIOf func(source string) *rpki.Table
 
 	Neighbor func(api.NeighborRequest) (api.Neighbor, error)
 	Routes   func(api.RoutesRequest) (api.RouteList, error)
@@ -45,6 +47,8 @@ type Source struct {
 
 	Peers func(api.Empty) (savnet.Selection, error)
 	SiSPI func(api.Empty) ([]sispi.Entry, error)
+	// PeerRoutes returns those of the routes that count for a SAVNET candidate.
+	PeerRoutes func(rpki.ASN, api.RoutesRequest) (api.RouteList, error)
 }
 
 //go:embed page
@@ -83,6 +87,8 @@ type site struct {
 	// overview has the page that follows, and the one that does not.
 	overview shared[map[bool]rendered]
 	status   shared[*api.Status]
+	// peers is kept apart from the overview, which would otherwise grow as old as so costly a part may.
+	peers shared[answer[savnet.Selection]]
 
 	// Every page but the overview counts among the queries. Those that may ask other ASes count among the lookups too.
 	queries, lookups *rate.Limiter
@@ -115,15 +121,27 @@ func (s *site) views() map[string]view {
 		"segments":    {api.PartSCION, s.walks, s.segments},
 		"beacons":     {api.PartSCION, s.walks, s.beacons},
 		"claims":      {api.PartBridge, s.walks, s.claims},
+		"trust-map":   {api.PartBridge, s.walks, s.trustMap},
+		"remotes":     {api.PartBridge, s.walks, s.remotes},
+		"candidates":  {api.PartSiSPI, s.walks, s.candidates},
 		"sispi":       {api.PartSiSPI, s.walks, s.sispiObjects},
 	}
+}
+
+func (s *site) recentStatus() *api.Status {
+	return s.status.get(func() *api.Status { return new(s.source.Status()) })
+}
+
+// recentPeers is shared since ranking them walks every path.
+func (s *site) recentPeers() answer[savnet.Selection] {
+	return s.peers.get(func() answer[savnet.Selection] { return answerOf(s.source.Peers(api.Empty{})) })
 }
 
 func (s *site) serve(v view) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), maxWait)
 		defer cancel()
-		q := &query{ctx: ctx, values: r.URL.Query(), status: s.status.get(func() *api.Status { return new(s.source.Status()) })}
+		q := &query{ctx: ctx, values: r.URL.Query(), status: s.recentStatus()}
 		var answer rendered
 		work := func() {
 			p, err := v.make(q)

@@ -84,6 +84,8 @@ func filledSource(length int) Source {
 		Peers:       answering[api.Empty, savnet.Selection](length),
 		TrustMap:    answering[bridge.Query, api.TrustMap](length),
 		RPKI:        func() *rpki.Table { return nil },
+		RPKIOf:      func(string) *rpki.Table { return nil },
+		PeerRoutes:  func(rpki.ASN, api.RoutesRequest) (api.RouteList, error) { return filled[api.RouteList](length), nil },
 		Neighbor:    answering[api.NeighborRequest, api.Neighbor](length),
 		Routes:      answering[api.RoutesRequest, api.RouteList](length),
 		OwnPrefixes: answering[string, []netip.Prefix](length),
@@ -110,7 +112,8 @@ func TestTextFromOutsideStaysText(t *testing.T) {
 	targets := map[string]int{
 		"/": http.StatusOK, "/explain?q=::1": http.StatusOK, "/neighbor?address=::1": http.StatusOK, "/as?q=1": http.StatusOK,
 		"/isd-as?q=1-1": http.StatusOK, "/routes": http.StatusOK, "/own": http.StatusOK, "/segments": http.StatusOK,
-		"/beacons": http.StatusOK, "/claims": http.StatusOK,
+		"/beacons": http.StatusOK, "/claims": http.StatusOK, "/trust-map": http.StatusOK, "/remotes": http.StatusOK,
+		"/vrps": http.StatusOK, "/routes?candidate=1": http.StatusOK,
 	}
 	for _, typed := range []string{"/explain?q=", "/as?q=", "/isd-as?q=", "/routes?reason=", "/routes?within=", "/vrps?as=", "/sispi?page="} {
 		targets[typed+url.QueryEscape(hostile)] = http.StatusBadRequest
@@ -137,7 +140,7 @@ func TestTextFromOutsideStaysText(t *testing.T) {
 
 func TestLongListsAreCutAndSaySo(t *testing.T) {
 	page := get(t, Site(filledSource(maxRows+7)), "/", http.StatusOK)
-	if rows := strings.Count(page, `href="explain?q=`); rows != maxRows+1 || !strings.Contains(page, ">7 more are not shown") {
+	if rows := strings.Count(page, `href="explain?q=`); rows != maxRows+1 || !strings.Contains(page, `href="own?reason=failing">114 more</a> are not shown`) {
 		t.Errorf("%d own routes and claims are shown, or the rest are not counted", rows)
 	}
 }

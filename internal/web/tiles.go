@@ -26,8 +26,16 @@ type tile struct {
 	Name             string
 	Part             api.Part
 	Tone             tone
-	Headline, Detail string
+	Headline, Detail line
 }
+
+// line is a line of a tile, in pieces.
+type line []piece
+
+// piece is a count with the link to its list, or words without one.
+type piece struct{ Text, Link string }
+
+func words(text string) line { return line{{Text: text}} }
 
 var healthTones = map[api.Health]tone{api.Healthy: good, api.Degraded: warning, api.NeedsAttention: bad, api.NotReady: bad}
 
@@ -60,9 +68,9 @@ func tiles(s api.Status) (all []tile) {
 
 func rpkiTile(s api.RPKIStatus) tile {
 	up := count(s.Sources, func(source feed.Source) bool { return source.Up && !source.Stale })
-	t := tile{"RPKI", api.PartRPKI, good, plural(s.Counts.VRPs(), "VRP"), fmt.Sprintf("%d of %s up", up, plural(len(s.Sources), "source"))}
+	t := tile{"RPKI", api.PartRPKI, good, line{{plural(s.Counts.VRPs(), "VRP"), "vrps"}}, upOf(up, len(s.Sources), "source")}
 	if !s.Phase.Ready() {
-		t.Headline = strings.ReplaceAll(string(s.Phase), "-", " ")
+		t.Headline = words(strings.ReplaceAll(string(s.Phase), "-", " "))
 	}
 	return t
 }
@@ -73,7 +81,10 @@ func sessionsTile(neighbors []api.NeighborStatus) tile {
 	for _, n := range neighbors {
 		received, accepted = received+n.Received, accepted+n.Accepted
 	}
-	t := tile{"BGP sessions", api.PartSessions, good, fmt.Sprintf("%d of %d up", up, len(neighbors)), number(accepted) + " of " + plural(received, "route") + " accepted"}
+	t := tile{
+		"BGP sessions", api.PartSessions, good, words(fmt.Sprintf("%d of %d up", up, len(neighbors))),
+		line{{number(accepted), "routes?outcome=passed"}, {Text: " of "}, {plural(received, "route"), "routes"}, {Text: " accepted"}},
+	}
 	if len(neighbors) == 0 {
 		t.Tone = neutral
 	}
@@ -81,25 +92,25 @@ func sessionsTile(neighbors []api.NeighborStatus) tile {
 }
 
 // countOwn counts our own routes, and those that fail pre-validation: held, or going out all the same.
-func countOwn(s *api.OAStatus) (all, held, failing int) {
+func countOwn(s *api.OAStatus) (all, held, announced int) {
 	for _, c := range s.OwnRoutes {
 		if all += c.Routes; c.Standing == oa.Held.String() {
 			held += c.Routes
 		} else if c.Reason != "" {
-			failing += c.Routes
+			announced += c.Routes
 		}
 	}
-	return all, held, failing
+	return all, held, announced
 }
 
 func ownTile(s *api.OAStatus) tile {
-	all, held, failing := countOwn(s)
-	t := tile{"Own routes", api.PartOwnRoutes, good, plural(all, "route"), "attestation " + s.Status.String()}
+	all, held, announced := countOwn(s)
+	t := tile{"Own routes", api.PartOwnRoutes, good, line{{plural(all, "route"), "own"}}, words("attestation " + s.Status.String())}
 	switch {
 	case held > 0:
-		t.Headline = number(held) + " of " + number(all) + " held"
-	case failing > 0:
-		t.Headline = number(failing) + " of " + number(all) + " failing"
+		t.Headline = line{{number(held), link("own", "standing", oa.Held)}, {Text: " of "}, {number(all), "own"}, {Text: " held"}}
+	case announced > 0:
+		t.Headline = line{{number(announced), link("own", "reason", failing)}, {Text: " of "}, {number(all), "own"}, {Text: " failing"}}
 	case all == 0:
 		t.Tone = neutral
 	}
@@ -107,36 +118,46 @@ func ownTile(s *api.OAStatus) tile {
 }
 
 func scionTile(s *api.SCIONStatus) tile {
-	t := tile{"SCION", api.PartSCION, good, plural(s.UpSegments+s.CoreSegments+s.DownSegments, "segment"), "certificate ends " + relative(s.Certificate.Until)}
+	segments := line{{plural(s.UpSegments+s.CoreSegments+s.DownSegments, "segment"), "segments"}}
+	t := tile{"SCION", api.PartSCION, good, segments, words("certificate ends " + relative(s.Certificate.Until))}
 	if s.Lacks != "" {
-		t.Detail = "lacks " + s.Lacks
+		t.Detail = words("lacks " + s.Lacks)
 	}
 	return t
 }
 
 func bridgeTile(s *bridge.Status) tile {
 	up := count(s.Remotes, func(r bridge.RemoteStatus) bool { return r.Reason == "" })
+	claims := func(state bridge.State, way string) piece {
+		return piece{number(s.Claims[state]) + " " + way, link("claims", "state", state)}
+	}
 	t := tile{
-		"Bridge", api.PartBridge, good, fmt.Sprintf("%s in, %s out", number(s.Claims[bridge.StateAnnounced]), number(s.Claims[bridge.StateAdvertised])),
-		fmt.Sprintf("%d of %s up", up, plural(len(s.Remotes), "remote")),
+		"Bridge", api.PartBridge, good, line{claims(bridge.StateAnnounced, "in"), {Text: ", "}, claims(bridge.StateAdvertised, "out")},
+		upOf(up, len(s.Remotes), "remote"),
 	}
 	if s.Observe {
-		t.Tone, t.Headline = neutral, "observing"
+		t.Tone = neutral
+		t.Headline = words("observing")
 	}
 	if s.Drained {
-		t.Headline = "drained"
+		t.Headline = words("drained")
 	}
 	return t
 }
 
 func sispiTile(s *api.SiSPIStatus) tile {
-	t := tile{"SiSPI", api.PartSiSPI, good, plural(s.ASes, "AS") + " ready", "validated " + relative(s.LastRun)}
+	t := tile{"SiSPI", api.PartSiSPI, good, line{{plural(s.ASes, "AS"), "sispi"}, {Text: " ready"}}, words("validated " + relative(s.LastRun))}
 	if s.OwnProblem != "" {
-		t.Detail = s.OwnProblem
+		t.Detail = words(s.OwnProblem)
 	} else if !s.HasData {
-		t.Headline = "no data"
+		t.Headline = words("no data")
 	}
 	return t
+}
+
+// upOf needs no link, as the tile's own leads to the table of what it counts.
+func upOf(up, all int, noun string) line {
+	return words(fmt.Sprintf("%d of %s up", up, plural(all, noun)))
 }
 
 func count[T any](items []T, counts func(T) bool) (n int) {

@@ -136,6 +136,20 @@ func (f *Feed) Status() Status {
 	return status
 }
 
+// TableOf returns the records that Status counts for the source of that name, or nil if there are none.
+func (f *Feed) TableOf(name string) *rpki.Table {
+	s := f.sources.Load()
+	if len(s.slurm.paths) > 0 && s.slurm.status().Name == name {
+		return s.slurm.current().Assertions()
+	}
+	for _, source := range s.configured() {
+		if source.status(time.Now()).Name == name {
+			return source.current()
+		}
+	}
+	return nil
+}
+
 func (c *cache) status(time.Time) Source {
 	state := c.State()
 	source := Source{

@@ -25,6 +25,10 @@ type Policy struct {
 	Limit int
 }
 
+func (p Policy) admits(state rpki.PathState) bool {
+	return state == rpki.PathValid || state == rpki.PathUnknown && p.AdmitUnknown
+}
+
 // Ranking counts how often each AS is on our paths.
 type Ranking struct {
 	aspas  *rpki.Table
@@ -40,21 +44,27 @@ func NewRanking(aspas *rpki.Table, policy Policy) *Ranking {
 
 // Add counts a path that the given number of routes have. It reorders path.ASNs.
 func (r *Ranking) Add(path rpki.Path, routes int) {
-	switch state := r.aspas.VerifyPath(path); state {
+	state := r.aspas.VerifyPath(path)
+	switch state {
 	case rpki.PathValid:
 		r.paths.Valid += routes
 	case rpki.PathUnknown:
-		if r.paths.Unknown += routes; !r.policy.AdmitUnknown {
-			return
-		}
+		r.paths.Unknown += routes
 	default:
 		r.paths.Invalid += routes
+	}
+	if !r.policy.admits(state) {
 		return
 	}
 	slices.Sort(path.ASNs) // an AS counts once, even in a path that returns to it
 	for _, asn := range slices.Compact(path.ASNs) {
 		r.counts[asn] += routes
 	}
+}
+
+// CountsFor reports whether Add would count the path for the AS.
+func (r *Ranking) CountsFor(asn rpki.ASN, path rpki.Path) bool {
+	return slices.Contains(path.ASNs, asn) && r.policy.admits(r.aspas.VerifyPath(path))
 }
 
 // Selection is the candidate set.

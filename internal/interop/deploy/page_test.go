@@ -175,7 +175,7 @@ func (b browser) followEachCount(all gateways) {
 	} {
 		b.open(url)
 		b.element("a.count")
-		for _, link := range evaluate[[][2]string](b, `[...document.querySelectorAll('a.count')].map(a => [a.href, a.innerText.match(/^[\d,]+/)[0]])`) {
+		for _, link := range evaluate[[][2]string](b, `[...document.querySelectorAll('a.count')].map(a => [a.href, a.textContent.match(/^[\d,]+/)[0]])`) {
 			counts[link[0]] = link[1]
 		}
 	}
