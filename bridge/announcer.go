@@ -12,11 +12,12 @@ import (
 type announcer struct {
 	*Bridge
 	wake wake.Signal
-	// passDue asks for a pass over all routes, and rejudgeDue for their attestations to be checked in it.
-	passDue, rejudgeDue atomic.Bool
+	// passDue asks for a pass over all routes. kernelChanged is set when kernel routes may have come or gone.
+	passDue, kernelChanged atomic.Bool
 
-	rejudged, reconciled time.Time
-	lastTunnel           *openedTunnel
+	// These are when the last poll, poll of all routes and comparison with the speaker were.
+	polled, polledAll, reconciled time.Time
+	lastTunnel                    *openedTunnel
 	// recoverBy is zero until there is RPKI data. recovered is set once the Router has been told.
 	recoverBy time.Time
 	recovered bool
@@ -24,11 +25,13 @@ type announcer struct {
 
 func newAnnouncer(b *Bridge) *announcer { return &announcer{Bridge: b, wake: wake.NewSignal()} }
 
-func (a *announcer) requestPass(rejudge bool) {
-	if rejudge {
-		a.rejudgeDue.Store(true)
-	}
+func (a *announcer) requestPass() {
 	a.passDue.Store(true)
+	a.wake.Raise()
+}
+
+func (a *announcer) kernelRoutesChanged() {
+	a.kernelChanged.Store(true)
 	a.wake.Raise()
 }
 
@@ -48,18 +51,18 @@ func (a *announcer) run(ctx context.Context) {
 		case <-paused:
 			paused = nil
 		case <-tick:
-			a.passDue.Store(true)
+			a.tick(time.Now())
 		}
 	}
 }
 
-func (a *announcer) conditions(rejudge bool, now time.Time) conditions {
-	return conditions{a.settings.Load(), a.tunnel.current.Load(), a.drained.Load(), rejudge, now}
+func (a *announcer) conditions(now time.Time) conditions {
+	return conditions{a.settings.Load(), a.tunnel.current.Load(), a.drained.Load(), now}
 }
 
-// react acts on new winners and new kernel routes.
+// react acts on new winners, offers and kernel routes.
 func (a *announcer) react(now time.Time) {
-	c := a.conditions(true, now)
+	c := a.conditions(now)
 	if c.tunnel != a.lastTunnel || c.tunnel.Err() != nil {
 		a.lastTunnel = c.tunnel
 		a.passDue.Store(true)
@@ -67,17 +70,36 @@ func (a *announcer) react(now time.Time) {
 	a.importer.update(a.importer.assign(), c)
 }
 
-// pass goes over all routes, for what the clock, the config or our BGP routes have changed.
+// pass goes over all routes, for what the config, the tunnel or the router keys have changed.
 func (a *announcer) pass(now time.Time) {
-	rejudge := a.rejudgeDue.Swap(false) || now.Sub(a.rejudged) >= rejudgeInterval
-	if rejudge {
-		a.rejudged = now
+	a.importer.update(a.importer.prefixes(), a.conditions(now))
+}
+
+// tick looks for what no event names. What costs time for every route is done the less often, the more there are.
+func (a *announcer) tick(now time.Time) {
+	im, c := a.importer, a.conditions(now)
+	im.update(im.takeRetries(), c)
+	if a.kernelChanged.Swap(false) {
+		im.update(im.rerouted(c.tunnel), c)
 	}
-	if a.env.Router != nil && now.Sub(a.reconciled) >= reconcileInterval {
+	if a.env.Router == nil {
+		return
+	}
+	sweep := time.Duration(len(im.accepted)) * sweepTimePerRoute
+	switch {
+	case now.Sub(a.reconciled) >= max(reconcileInterval, sweep):
 		a.reconciled = now
-		a.importer.reconcile()
+		a.polledAll = now
+		im.reconcile()
+		a.pass(now)
+	case now.Sub(a.polled) >= pollInterval:
+		a.polled = now
+		all := now.Sub(a.polledAll) >= sweep
+		if all {
+			a.polledAll = now
+		}
+		im.update(im.outdated(all, now), c)
 	}
-	a.importer.update(a.importer.prefixes(), a.conditions(rejudge, now))
 }
 
 // endRecovery lets End-of-RIB follow, once the routes of the last run are back or have had their time. Sooner, and

@@ -46,7 +46,7 @@ func TestPacketsStopAtOnceThoughBGPIsStuck(t *testing.T) {
 						}
 					}
 				})
-				r.wait(rejudgeInterval + tickInterval)
+				r.wait(pollInterval + tickInterval)
 				lose(r)
 				r.wantHolding(alphaNet, "")
 				r.wantHolding(homeNet, "")

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"context"
 	"log/slog"
 	"net/netip"
 	"path/filepath"
@@ -80,6 +81,35 @@ func (c *crowd) claimAll() {
 	c.settle()
 }
 
+// idleTime has one of each round that is less frequent than the tick.
+const idleTime = 5 * time.Minute
+
+// idle does what the loops do in idleTime while nothing changes, with the gateway's health checks and the tunnel's
+// checks of the kernel's routes.
+func (c *crowd) idle() {
+	start := time.Now()
+	polling := &pollers{stops: map[*remote]context.CancelFunc{}}
+	for _, r := range c.arbiter.all() {
+		polling.stops[r] = func() {}
+	}
+	for passed := time.Duration(0); passed < idleTime; passed += tickInterval {
+		now := start.Add(passed)
+		if passed%time.Minute == 0 {
+			c.verifyBindings()
+			c.Status()
+			c.announcer.kernelRoutesChanged()
+		}
+		polling.follow(context.Background(), c.arbiter.all())
+		c.surveyor.survey(now)
+		for range 2 { // for the surveyor, and for its own tick
+			c.decider.reassess()
+			c.settle()
+		}
+		c.announcer.tick(now)
+		c.announcer.react(now)
+	}
+}
+
 func cpuOf(work func()) time.Duration {
 	runtime.GC()
 	before := testenv.CPU()
@@ -94,18 +124,18 @@ func BenchmarkAuthoriseThousandRemotes(b *testing.B) {
 		first += cpuOf(c.claimAll)
 		c.announcer.react(time.Now())
 		c.announcer.pass(time.Now())
-		again += cpuOf(func() {
-			c.surveyor.survey(time.Now())
-			c.settle()
-			c.announcer.pass(time.Now())
-		})
+		again += cpuOf(c.idle)
 		if got := c.Status().Claims[StateAnnounced]; got != 1000*prefixesEach {
 			b.Fatalf("%d claims are announced", got)
 		}
 	}
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(first.Seconds()/float64(b.N), "cpu-s")
-	b.ReportMetric(again.Seconds()/float64(b.N), "cpu-s/tick")
+	idleShare := 100 * again.Seconds() / idleTime.Seconds() / float64(b.N)
+	b.ReportMetric(idleShare, "%-of-a-core-idle")
+	if idleShare > 1 {
+		b.Errorf("the target is 1%% of a core while nothing changes, and it took %.2f%%", idleShare)
+	}
 	if first > time.Duration(b.N)*time.Second {
 		b.Errorf("the target is 1 CPU s, and it took %s", first/time.Duration(b.N))
 	}

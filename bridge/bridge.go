@@ -77,7 +77,7 @@ func New(settings *Settings, env Environment) (*Bridge, error) {
 	b.tunnel = newTunnelDriver(env, func() {
 		b.decider.reassess()
 		b.announcer.wake.Raise()
-	}, b.announcer.wake.Raise)
+	}, b.announcer.kernelRoutesChanged)
 	return b, b.Reconfigure(settings)
 }
 
@@ -111,7 +111,7 @@ func (b *Bridge) Reconfigure(s *Settings) error {
 	for _, c := range s.Remotes {
 		r := b.arbiter.remote(c.IA)
 		if r == nil {
-			r = &remote{holder: b.newHolder(c.IA), changed: b.requestPass, askAgain: wake.NewSignal()}
+			r = &remote{holder: b.newHolder(c.IA), changed: b.reviewRemote, askAgain: wake.NewSignal()}
 			r.restore()
 		}
 		r.configure(s, c)
@@ -145,7 +145,14 @@ func (b *Bridge) Wake() { b.decider.wake.Raise() }
 // requestPass has every remote and every route looked at.
 func (b *Bridge) requestPass() {
 	b.decider.reassess()
-	b.announcer.requestPass(false)
+	b.announcer.requestPass()
+}
+
+// reviewRemote has the loops act on a remote's new offer.
+func (b *Bridge) reviewRemote(r *remote) {
+	b.decider.reassess()
+	b.importer.review(r)
+	b.announcer.wake.Raise()
 }
 
 // verifyBindings does so for ours and the remotes'.

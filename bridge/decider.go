@@ -100,7 +100,7 @@ func (d *decider) takeRPKI(before, data *RPKI, now time.Time) (change rpki.Chang
 	if len(change.Keys) > 0 || data.Repositories != before.Repositories || (data.Table == nil) != (before.Table == nil) {
 		d.verifyBindings()
 		d.news.Store(true)
-		d.announcer.requestPass(true)
+		d.announcer.requestPass()
 	}
 	if before.Starting && !data.Starting {
 		d.began = now

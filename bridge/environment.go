@@ -52,7 +52,10 @@ type RPKI struct {
 
 // Router is what the bridge needs of the BGP side. None of its methods may call the bridge.
 type Router interface {
-	Judge(route oa.Route, now time.Time) oa.Judgement
+	// Judge also returns when the clock will next change the attestation's check, or the zero Time.
+	Judge(route oa.Route, now time.Time) (_ oa.Judgement, until time.Time)
+	// MayOriginate reports whether a route of our AS for this prefix would be Valid or NotFound.
+	MayOriginate(p netip.Prefix) bool
 	// Originates reports whether our AS has a route of its own for exactly this prefix.
 	Originates(p netip.Prefix) bool
 	// Configured returns the prefixes that the gateway itself originates, each with its attestation or "".

@@ -61,6 +61,16 @@ type credentials struct {
 	serials map[rpki.ASN]uint64 // the highest of a valid binding
 	// conclusive is unset while bindings may fail for mere lack of RPKI data.
 	conclusive bool
+	// The verdicts hold under these TRCs, by the wall clock from verified until just before due.
+	trcs          []*pki.TRC
+	verified, due time.Time
+}
+
+// outdated reports whether the clock or a TRC may have changed a verdict. All else that can is an event.
+func (h *holder) outdated(now time.Time) bool {
+	cs := h.current.Load()
+	_, history := h.sources()
+	return now.Before(cs.verified) || !now.Before(cs.due) || !slices.Equal(history.TRCs(), cs.trcs)
 }
 
 // update edits a copy of the credentials, verifies it and publishes it. If another update was quicker it
@@ -111,27 +121,38 @@ func (cs *credentials) all() []*credential { return slices.Concat(cs.files, cs.f
 // that is valid raises the serial, or else a forgery could retire the rest.
 func (cs *credentials) verify(trust binding.Trust, now time.Time) (changed []*credential) {
 	all := cs.all()
-	before := make([]Reason, len(all))
-	for i, c := range all {
-		before[i] = c.refusal()
+	before := make(map[*credential]Reason, len(all))
+	cs.trcs = trust.History.TRCs()
+	cs.verified = now.Round(0)
+	cs.due = cs.verified.Add(reverifyInterval)
+	for _, c := range all {
+		before[c] = c.refusal()
 		if c.Binding == nil {
 			continue
 		}
 		trust.RPKIOnly = cs.rpkiOnly && c.file != ""
 		c.evidence, c.err = c.Verify(trust, now)
+		if next := c.NextChange(trust.History, now); !next.IsZero() && next.Before(cs.due) {
+			cs.due = next
+		}
 		if c.err == nil && c.Serial > cs.serials[c.ASN] {
 			cs.serials[c.ASN] = c.Serial
 		}
 	}
-	cs.grants = nil
-	for i, c := range all {
+	for _, c := range all {
 		if c.err == nil && c.Serial < cs.serials[c.ASN] {
 			c.err = fmt.Errorf("%w: it has serial %d, and %d has been seen", reasonSuperseded, c.Serial, cs.serials[c.ASN])
 		}
+	}
+	if trust.Table != nil { // without data nothing verifies, and that says nothing of a binding
+		cs.kept = slices.DeleteFunc(cs.kept, func(c *credential) bool { return !cs.needs(c) })
+	}
+	cs.grants = nil
+	for _, c := range cs.all() {
 		if c.err != nil && slices.Contains(cs.kept, c) {
 			continue
 		}
-		if !c.checked || c.refusal() != before[i] {
+		if !c.checked || c.refusal() != before[c] {
 			changed = append(changed, c)
 		}
 		c.checked = true
@@ -142,9 +163,6 @@ func (cs *credentials) verify(trust binding.Trust, now time.Time) (changed []*cr
 		cs.grants = append(cs.grants, g)
 	}
 	cs.grants = append(cs.grants, cs.exceptions...)
-	if trust.Table != nil { // without data nothing verifies, and that says nothing of a binding
-		cs.kept = slices.DeleteFunc(cs.kept, func(c *credential) bool { return !cs.needs(c) })
-	}
 	return changed
 }
 

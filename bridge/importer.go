@@ -27,16 +27,18 @@ type Route struct {
 	NotFound bool
 }
 
-// importer keeps the speaker's routes from SCION in line with the claims that have won. But for the inbox, only its
-// own goroutine changes it, which reads without the lock, and takes it to write.
+// importer keeps the speaker's routes from SCION in line with the claims that have won. But for the inbox and the
+// offers, only its own goroutine changes it, which reads without the lock, and takes it to write.
 type importer struct {
 	router Router // nil without a BGP side
 	log    *slog.Logger
-	// pending has the prefixes that wait for their kernel route.
+	// pending has the prefixes that wait for their kernel route, and retry those whose change the speaker refused.
 	pending map[netip.Prefix]bool
+	retry   []netip.Prefix
 
 	mu        sync.Mutex
 	inbox     map[netip.Prefix]decision // the winners that are new
+	offers    map[*remote]bool          // the remotes whose attestations may be new
 	accepted  map[netip.Prefix]*accepted
 	announced map[netip.Prefix]Route // what the speaker has taken
 	drift     Drift
@@ -48,11 +50,12 @@ type accepted struct {
 	// route belongs in BGP unless blocked says why not.
 	route   Route
 	blocked Reason
-	// judgement and originated were found for route with this attestation.
-	attestation string
-	judgement   oa.Judgement
-	originated  bool
-	// kernelErr goes with reasonKernelRefused.
+	// judgement holds by the wall clock from judged to judgedUntil, or for good if that is zero.
+	judgement           oa.Judgement
+	judged, judgedUntil time.Time
+	// originated and mayOriginate are the Router's answers.
+	originated, mayOriginate bool
+	// kernelErr says why it has no kernel route.
 	kernelErr error
 }
 
@@ -61,14 +64,12 @@ type conditions struct {
 	*Settings
 	tunnel  *openedTunnel
 	drained bool
-	// rejudge has attestations checked again.
-	rejudge bool
 	now     time.Time
 }
 
 func newImporter(router Router, log *slog.Logger) *importer {
 	return &importer{
-		router: router, log: log, pending: map[netip.Prefix]bool{},
+		router: router, log: log, pending: map[netip.Prefix]bool{}, offers: map[*remote]bool{},
 		inbox: map[netip.Prefix]decision{}, accepted: map[netip.Prefix]*accepted{}, announced: map[netip.Prefix]Route{},
 	}
 }
@@ -82,12 +83,26 @@ func (im *importer) post(winners []decision) {
 	}
 }
 
-// assign empties the inbox, and returns its prefixes with those that are pending, in order.
+// review has a remote's routes worked out again.
+func (im *importer) review(r *remote) {
+	im.mu.Lock()
+	defer im.mu.Unlock()
+	im.offers[r] = true
+}
+
+// assign empties the inbox, and returns its prefixes with all others that wait, in order.
 func (im *importer) assign() []netip.Prefix {
 	im.mu.Lock()
 	inbox := im.inbox
 	im.inbox = map[netip.Prefix]decision{}
+	offers := slices.Collect(maps.Keys(im.offers))
+	clear(im.offers)
 	im.mu.Unlock()
+	for _, r := range offers {
+		for _, p := range r.claims() {
+			im.pending[p] = true
+		}
+	}
 	for p, d := range inbox {
 		im.pending[p] = true
 		im.mu.Lock()
@@ -124,6 +139,37 @@ func (im *importer) prefixes() []netip.Prefix {
 	return list
 }
 
+// takeRetries returns the prefixes whose change the speaker has refused, each once.
+func (im *importer) takeRetries() []netip.Prefix {
+	list := im.retry
+	im.retry = nil
+	slices.SortFunc(list, netip.Prefix.Compare)
+	return slices.Compact(list)
+}
+
+// outdated returns the prefixes whose attestation has begun or ended, and those that our AS has begun or ceased to
+// originate. Unless all is set, it asks the Router only where RPKI would allow that, or where it is so.
+func (im *importer) outdated(all bool, now time.Time) (list []netip.Prefix) {
+	now = now.Round(0)
+	for p, a := range im.accepted {
+		byClock := now.Before(a.judged) || !a.judgedUntil.IsZero() && !now.Before(a.judgedUntil)
+		if byClock || (all || a.mayOriginate || a.originated) && im.router.Originates(p) != a.originated {
+			list = append(list, p)
+		}
+	}
+	return list
+}
+
+// rerouted returns the prefixes whose kernel route has come or gone since they were evaluated.
+func (im *importer) rerouted(t *openedTunnel) (list []netip.Prefix) {
+	for p, a := range im.accepted {
+		if (t.Routed(p) == nil) != (a.kernelErr == nil) {
+			list = append(list, p)
+		}
+	}
+	return list
+}
+
 // evaluate works out the routes of these prefixes, and returns what the speaker lacks and what it should not have.
 func (im *importer) evaluate(list []netip.Prefix, c conditions) (announce []Route, withdraw []netip.Prefix) {
 	for _, p := range list {
@@ -153,25 +199,22 @@ func (im *importer) evaluate(list []netip.Prefix, c conditions) (announce []Rout
 func (a *accepted) belongsInBGP() bool { return a != nil && a.blocked == "" }
 
 func (im *importer) refresh(a *accepted, c conditions) {
-	attestation := a.remote.current.Load().attestations[a.prefix]
-	if c.rejudge || !a.route.Prefix.IsValid() || a.route.Origin != a.asn || a.attestation != attestation {
-		a.judge(im.router, attestation, c.now)
-	}
+	a.judge(im.router, a.remote.current.Load().attestations[a.prefix], c.now)
 	a.route.NextHop = c.nextHop(a.prefix)
 	a.route.LocalPref = c.LocalPref
+	a.kernelErr = c.tunnel.Routed(a.prefix)
 
-	switch routed := c.tunnel.Routed(a.prefix); {
+	switch {
 	case c.Observe:
 		a.blocked = reasonObserving
 	case c.drained:
 		a.blocked = reasonGatewayDrained
 	case c.tunnel.down() != nil || c.tunnel.place == place{}:
 		a.blocked = reasonTunnelDown
-	case errors.Is(routed, tunnel.ErrRoutePending):
+	case errors.Is(a.kernelErr, tunnel.ErrRoutePending):
 		a.blocked = reasonNotRouted
-	case routed != nil:
+	case a.kernelErr != nil:
 		a.blocked = reasonKernelRefused
-		a.kernelErr = routed
 	case im.router == nil:
 		a.blocked = reasonNoBGP
 	case !a.route.NextHop.IsValid():
@@ -185,13 +228,14 @@ func (im *importer) refresh(a *accepted, c conditions) {
 
 func (a *accepted) judge(router Router, attestation string, now time.Time) {
 	a.route = Route{Prefix: a.prefix, Origin: a.asn}
-	a.attestation = attestation
 	if router == nil {
 		return
 	}
 	origination := oa.Origination{Prefix: a.prefix, Origin: a.asn}
-	a.judgement = router.Judge(oa.Route{Origination: origination, Attested: attestation != "", Attestation: []byte(attestation)}, now)
+	a.judged = now
+	a.judgement, a.judgedUntil = router.Judge(oa.Route{Origination: origination, Attested: attestation != "", Attestation: []byte(attestation)}, now)
 	a.originated = router.Originates(a.prefix)
+	a.mayOriginate = router.MayOriginate(a.prefix)
 	// The verifier's data may be a moment ahead of ours. If so, the route is about to go.
 	if verdict := a.judgement.Rule.Verdict(); verdict < oa.Grace && a.judgement.Check == oa.Verified {
 		a.route.Verdict = verdict
@@ -203,6 +247,7 @@ func (a *accepted) judge(router Router, attestation string, now time.Time) {
 // withdraw and announce leave what the speaker does not take for the next tick.
 func (im *importer) withdraw(list []netip.Prefix) {
 	if len(list) == 0 || im.failed(im.router.Withdraw(list)) {
+		im.retry = append(im.retry, list...)
 		return
 	}
 	im.mu.Lock()
@@ -215,6 +260,9 @@ func (im *importer) withdraw(list []netip.Prefix) {
 
 func (im *importer) announce(routes []Route) {
 	if len(routes) == 0 || im.failed(im.router.Announce(routes)) {
+		for _, r := range routes {
+			im.retry = append(im.retry, r.Prefix)
+		}
 		return
 	}
 	im.mu.Lock()

@@ -71,10 +71,15 @@ const (
 	goneTime = 24 * time.Hour
 
 	// tickInterval paces all that no event announces: expiries, TRC updates and our own BGP routes.
-	tickInterval      = time.Second
-	passPause         = 100 * time.Millisecond
-	rejudgeInterval   = 5 * time.Second
+	tickInterval = time.Second
+	passPause    = 100 * time.Millisecond
+	scanInterval = 30 * time.Second
+	reopenPause  = 5 * time.Second
+	// reverifyInterval is the longest that a binding's verdict stands without an event.
+	reverifyInterval = time.Minute
+	// Routes from SCION are checked against the clock and our own routes every pollInterval, and against the speaker
+	// every reconcileInterval. Neither asks about all of them more often than once in sweepTimePerRoute for each.
+	pollInterval      = 5 * time.Second
 	reconcileInterval = 30 * time.Second
-	scanInterval      = 30 * time.Second
-	reopenPause       = 5 * time.Second
+	sweepTimePerRoute = 3 * time.Millisecond
 )

@@ -26,6 +26,7 @@ type plane struct {
 	closed  bool
 	rekeys  int
 	packets uint64
+	kernel  error // as last seen
 }
 
 func (r *rig) open(c tunnel.Config, local Tunnel) (_ dataPlane, err error) {
@@ -56,6 +57,11 @@ func (p *plane) Run(ctx context.Context) {
 		}
 		if p.look() {
 			p.config.Changed()
+		}
+		var rerouted bool
+		p.rig.locked(func() { rerouted, p.kernel = !errors.Is(p.kernel, p.rig.kernel), p.rig.kernel })
+		if rerouted {
+			p.config.RoutesChanged()
 		}
 	}
 }

@@ -16,7 +16,7 @@ import (
 // remote is a configured remote, and what it last answered.
 type remote struct {
 	*holder
-	changed func() // has the loops act on a new offer
+	changed func(*remote) // has the loops act on a new offer
 	// askAgain has its offer fetched before the interval is over.
 	askAgain wake.Signal
 
@@ -127,7 +127,7 @@ func (r *remote) takeOffer(der []byte) error {
 		cs.attestations = o.attestations
 	})
 	r.snapshotDue.Store(true)
-	r.changed()
+	r.changed(r)
 	return nil
 }
 

@@ -91,6 +91,8 @@ type rig struct {
 	originated []netip.Prefix
 	restarted  bool
 	passes     int
+	// busy is the speaker's answer to a change.
+	busy error
 	// plane is the last tunnel that was opened. onTable is told of each table, and kernel is the answer to a route.
 	plane    *plane
 	onTable  func(*tunnel.Table)
@@ -329,9 +331,10 @@ func (network) Paths(context.Context, addr.IA) ([]lookup.Path, error) { return n
 func (network) FetchTRCs(context.Context, lookup.Path)                {}
 func (network) Endpoint() *transport.Endpoint                         { return nil }
 
-func (n network) Trust() *trust.Store {
+func (n network) Trust() (store *trust.Store) {
 	n.note("Trust")
-	return n.world.Store
+	n.locked(func() { store = n.world.Store })
+	return store
 }
 
 func (n network) Signer(at time.Time) (signer *pki.Signer, err error) {
@@ -362,9 +365,14 @@ func (n network) Bindings(_ context.Context, via lookup.Path, _ []byte) ([]byte,
 
 type speaker struct{ *rig }
 
-func (s speaker) Judge(route oa.Route, now time.Time) oa.Judgement {
+func (s speaker) Judge(route oa.Route, now time.Time) (oa.Judgement, time.Time) {
 	s.note("Judge")
-	return s.verifier.Judge(route, now)
+	return s.verifier.Judge(route, now), s.verifier.NextCheck(route, now)
+}
+
+func (s speaker) MayOriginate(p netip.Prefix) bool {
+	_, allowed := s.verifier.JudgeUnattested(oa.Route{Origination: oa.Origination{Prefix: p, Origin: homeASN}})
+	return allowed
 }
 
 func (s speaker) Originates(p netip.Prefix) (yes bool) {
@@ -380,8 +388,16 @@ func (s speaker) Candidates(ranges []netip.Prefix) (found map[netip.Prefix]strin
 	return found
 }
 
+func (s speaker) refusal() (err error) {
+	s.locked(func() { err = s.busy })
+	return err
+}
+
 func (s speaker) Announce(routes []Route) error {
 	s.note("Announce")
+	if err := s.refusal(); err != nil {
+		return err
+	}
 	s.locked(func() {
 		for _, route := range routes {
 			s.routes[route.Prefix], s.events = route, append(s.events, fmt.Sprint("announce ", route.Prefix))
@@ -392,6 +408,9 @@ func (s speaker) Announce(routes []Route) error {
 
 func (s speaker) Withdraw(list []netip.Prefix) error {
 	s.note("Withdraw")
+	if err := s.refusal(); err != nil {
+		return err
+	}
 	s.locked(func() {
 		for _, p := range list {
 			delete(s.routes, p)

@@ -145,8 +145,10 @@ func TestNothingFlapsThatNeedNot(t *testing.T) {
 func TestARemoteCanWithdrawItsBinding(t *testing.T) {
 	play(t, func(r *rig) {
 		r.bound(alpha, alphaASN, alphaNet)
-		r.offers(alpha)
+		bindtest.Check(r.arbiter.remote(alpha).takeOffer(offerOf().marshal()))
+		r.wait(0)
 		r.want(alpha, alphaNet, StateRefused, reasonNoBinding)
+		r.wantHolding(alphaNet, "")
 	})
 }
 

@@ -42,7 +42,12 @@ func (s *surveyor) run(ctx context.Context) {
 
 func (s *surveyor) survey(now time.Time) {
 	a := s.advertiser
-	s.verifyBindings()
+	a.update(a.prove)
+	for _, r := range s.arbiter.all() {
+		if r.outdated(time.Now()) {
+			r.update(func(*credentials) {})
+		}
+	}
 	s.decider.reassess()
 	last := a.candidates.Load()
 	if found := s.finder.find(last, a.claims.Load(), s.settings.Load().Advertise, a.current.Load().grants, s.rpki.Load(), now); found != last {

@@ -150,6 +150,21 @@ func (v *Verifier) conclude(table *rpki.Table, o Origination, a attestation, che
 	return j
 }
 
+// NextCheck returns when the clock alone will next change the Check of a route, or the zero Time for never.
+func (v *Verifier) NextCheck(r Route, now time.Time) time.Time {
+	a, err := parseAttestation(r.Attestation)
+	if err != nil {
+		return time.Time{}
+	}
+	signed := a.timestamp.near(now)
+	for _, t := range []time.Time{signed.Add(-maxSkew), signed.Add(v.validity())} {
+		if !t.Before(now) {
+			return t
+		}
+	}
+	return time.Time{}
+}
+
 // Prepare checks the routes' signatures on all cores, so that Judge finds them done.
 func (v *Verifier) Prepare(routes []Route, now time.Time) {
 	table := v.table.Load()

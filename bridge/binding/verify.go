@@ -36,7 +36,7 @@ type Evidence struct {
 	Anchor pki.Anchor
 }
 
-// signatureCache keeps the results of signature checks, since a binding is verified again every second.
+// signatureCache keeps the results of signature checks, since a binding is verified again and again.
 type signatureCache struct {
 	mu sync.Mutex
 
@@ -81,6 +81,33 @@ func (b *Binding) Verify(trust Trust, at time.Time) (e Evidence, err error) {
 	return e, nil
 }
 
+// NextChange returns the first date, from at on, at which the clock alone may change the result of the last Verify.
+// It returns the zero Time if there is none.
+func (b *Binding) NextChange(history pki.History, at time.Time) (next time.Time) {
+	dates := []time.Time{b.Validity.NotBefore, b.Validity.NotAfter}
+	if b.scion != nil {
+		dates = append(dates, b.scion.chain.AS.Validity.NotBefore, b.scion.chain.AS.Validity.NotAfter)
+	}
+	for _, trc := range history.TRCs() {
+		dates = append(dates, trc.Validity.NotBefore, trc.GraceEnd(), trc.Validity.NotAfter)
+	}
+	b.cache.mu.Lock()
+	defer b.cache.mu.Unlock()
+	for _, t := range append(dates, b.cache.checklistUntil()) {
+		if !t.Before(at) && (next.IsZero() || t.Before(next)) {
+			next = t
+		}
+	}
+	return next
+}
+
+func (m *signatureCache) checklistUntil() time.Time {
+	if m.checklistErr != nil {
+		return m.checked.Add(checklistRetry)
+	}
+	return m.checklist.Expires
+}
+
 func (b *Binding) verifyRouterKey(trust Trust) (chain repo.Object, _ error) {
 	if oa.IsAttestation(b.router.signature) {
 		return chain, fmt.Errorf("%w: the proof is a route's attestation, which anybody can copy", ReasonAttestation)
@@ -122,11 +149,7 @@ func (b *Binding) verifyChecklist(repositories *repo.Result, at time.Time) (repo
 		return repo.Object{}, fmt.Errorf("%w: the proof is a checklist, and no RPKI repository has been validated", ReasonNoRepositories)
 	}
 	m := &b.cache
-	until := m.checklist.Expires
-	if m.checklistErr != nil {
-		until = m.checked.Add(checklistRetry)
-	}
-	if m.repositories != repositories || at.Before(m.checked) || at.After(until) {
+	if m.repositories != repositories || at.Before(m.checked) || at.After(m.checklistUntil()) {
 		m.repositories = repositories
 		m.checked = at
 		m.checklistErr = b.checkChecklistContent()

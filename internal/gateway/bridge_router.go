@@ -19,8 +19,14 @@ type bridgeRouter struct {
 	asn uint32
 }
 
-func (r bridgeRouter) Judge(route oa.Route, now time.Time) oa.Judgement {
-	return r.bgp.validator.Verifier.Judge(route, now)
+func (r bridgeRouter) Judge(route oa.Route, now time.Time) (oa.Judgement, time.Time) {
+	v := r.bgp.validator.Verifier
+	return v.Judge(route, now), v.NextCheck(route, now)
+}
+
+func (r bridgeRouter) MayOriginate(p netip.Prefix) bool {
+	_, allowed := r.bgp.validator.Verifier.JudgeUnattested(oa.Route{Origination: oa.Origination{Prefix: p, Origin: rpki.ASN(r.asn)}})
+	return allowed
 }
 
 func (r bridgeRouter) Originates(p netip.Prefix) bool {
