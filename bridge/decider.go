@@ -129,9 +129,15 @@ func (d *decider) setTable(table *tunnel.Table) {
 func (d *decider) knowsOwnPrefixes(own *ownClaims, data *RPKI, now time.Time) bool {
 	awaitsRepositories := func(g grant) bool {
 		// The first run's interim results may lack the checklist's CA.
-		return g.refusal == binding.ReasonNoRepositories || g.refusal == binding.ReasonBadChecklist
+		if g.refusal != binding.ReasonNoRepositories && g.refusal != binding.ReasonBadChecklist {
+			return false
+		}
+		return slices.ContainsFunc(own.candidates.sorted, func(p netip.Prefix) bool {
+			refusal, _ := g.checkPrefix(data.Table, p)
+			return refusal == "" && own.verdicts[p].refusal != ""
+		})
 	}
-	if data.Validating && slices.ContainsFunc(own.grants, awaitsRepositories) && now.Sub(d.began) < repositoriesWait {
+	if data.Validating && now.Sub(d.began) < repositoriesWait && slices.ContainsFunc(own.grants, awaitsRepositories) {
 		return false
 	}
 	return own.candidates.complete

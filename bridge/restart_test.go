@@ -132,6 +132,18 @@ func TestARestartWaitsForTheRepositoriesBehindAChecklist(t *testing.T) {
 		r.wait(repositoriesWait / 4)
 		r.change(func() { r.repositories, r.validating = result, false })
 		r.want(alpha, alphaNet, StateAnnounced, "")
+
+		// The stored chain is enough, and so is another binding for the same prefixes.
+		r.locked(func() { r.validating = true })
+		r.crash()
+		r.wait(moment)
+		r.want(alpha, alphaNet, StateAnnounced, "")
+		r.stop()
+		r.repositories = nil
+		r.config.Bindings = append(r.config.Bindings, r.file(r.world.Half(r.world.Statement(home, homeASN)).Raw))
+		r.crash()
+		r.wait(moment)
+		r.wantHolding(homeNet, "ours")
 	})
 }
 

@@ -75,6 +75,27 @@ func (v *Validator) Restore(ctx context.Context, r io.Reader, now time.Time) err
 	return nil
 }
 
+// Restored validates the restored states alone, from the trust anchors down. That takes moments where a run takes
+// minutes, and is enough for [Result.Verify] under the CAs that were in use. It returns nil if there are none.
+func (v *Validator) Restored(now time.Time) *Result {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if len(v.inUse.all()) == 0 {
+		return nil
+	}
+	r := newRun(v, func() time.Time { return now })
+	v.savedMu.Lock()
+	defer v.savedMu.Unlock()
+	for _, point := range v.saved {
+		for _, tal := range v.TALs {
+			if cert, err := tal.Anchor(point.CA); err == nil && cert.CheckTime(now) == nil {
+				r.found.anchors[tal] = outcome[object.Certificate]{usable: cert}
+			}
+		}
+	}
+	return newJudge(r, r.found).judgeAll()
+}
+
 func (p savedPoint) read(uri string) ([]byte, error) {
 	if data, found := p.Files[uri]; found {
 		return data, nil

@@ -187,3 +187,25 @@ func TestAChecklistsCAIsSavedForAsLongAsItIsInUse(t *testing.T) {
 		t.Errorf("after a month without use: %v", err)
 	}
 }
+
+func TestTheRestoredStatesNeedTheirTALAndMustBeCurrent(t *testing.T) {
+	r := newRig(t)
+	r.validator.OnNewIssuer = func() {}
+	checklist := ok(object.ParseSigned(ok(r.leaf.IssueChecklist(object.Checklist{Resources: holding("AS3"), Files: []object.File{{}}}, year))))
+	r.publish()
+	ok(r.run(now).Verify(checklist, now))
+	saved := r.save()
+	verify := func(at time.Time) error {
+		must(t, r.restore(saved, at))
+		_, err := r.validator.Restored(at).Verify(checklist, at)
+		return err
+	}
+	must(t, verify(now))
+	if err := verify(day.NotAfter.Add(time.Second)); !errors.Is(err, repo.ReasonUnknownIssuer) {
+		t.Errorf("once they are stale: %v", err)
+	}
+	r.validator.TALs = nil
+	if err := verify(now); !errors.Is(err, repo.ReasonUnknownIssuer) {
+		t.Errorf("without the TAL: %v", err)
+	}
+}

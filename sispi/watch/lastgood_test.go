@@ -1,6 +1,8 @@
 package watch
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -10,6 +12,7 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/testenv"
 	"github.com/isthmus-gw/isthmus/rpki/ca"
 	"github.com/isthmus-gw/isthmus/rpki/object"
+	"github.com/isthmus-gw/isthmus/rpki/repo"
 )
 
 func TestTheLastGoodStateOutlivesTheProcess(t *testing.T) {
@@ -55,6 +58,7 @@ func TestAChecklistStaysValidOverARestartWhileItsPointIsBroken(t *testing.T) {
 			must(t, r.Publish(time.Now().Add(time.Hour))) // no manifest is valid yet
 			for range 2 {
 				r.start()
+				verify() // from what was saved
 				verify()
 				if serve {
 					verify() // after a fetch
@@ -62,5 +66,36 @@ func TestAChecklistStaysValidOverARestartWhileItsPointIsBroken(t *testing.T) {
 				r.stop()
 			}
 		})
+	}
+}
+
+// stalled is a source that never answers.
+type stalled struct{ repo.Dir }
+
+func (stalled) TrustAnchor(ctx context.Context, _ *object.TAL) ([]byte, error) {
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+func TestAfterARestartAChecklistWaitsForNoRun(t *testing.T) {
+	r := newRig(t, false)
+	r.config.LastGoodFile = filepath.Join(t.TempDir(), "last-good")
+	content := object.Checklist{Resources: testenv.OK(object.ParseResources("AS64496")), Files: []object.File{{}}}
+	validity := ca.Validity{NotBefore: time.Now(), NotAfter: time.Now().Add(time.Hour)}
+	good := testenv.OK(object.ParseSigned(testenv.OK(r.CA.IssueChecklist(content, validity))))
+	revoked := testenv.OK(object.ParseSigned(testenv.OK(r.CA.IssueChecklist(content, validity))))
+	must(t, r.CA.Revoke(revoked.Raw, time.Now()))
+	must(t, r.Publish(time.Now()))
+	r.start()
+	testenv.OK(r.expect("").Result.Verify(good, time.Now()))
+	r.stop()
+
+	r.start(func(w *Watcher) { w.validator.Source = stalled{} })
+	state := r.expect("")
+	if _, err := state.Result.Verify(good, time.Now()); err != nil || !state.Partial {
+		t.Errorf("got %v, and Partial is %t", err, state.Partial)
+	}
+	if _, err := state.Result.Verify(revoked, time.Now()); !errors.Is(err, repo.ReasonRevoked) {
+		t.Errorf("one that is revoked: %v", err)
 	}
 }

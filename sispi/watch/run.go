@@ -29,15 +29,20 @@ func (w *Watcher) keepValidating(ctx context.Context, runs chan<- run) {
 		case <-ctx.Done():
 		}
 	}
-	// After a restart, the copies give an answer long before the network does.
-	if w.cache != nil {
-		if r := w.validate(ctx, w.cache.BeginOffline, nil); r.hasData {
-			deliver(r)
-		}
-	}
 	interim := func(result *repo.Result) {
 		if w.hasData(result) {
 			deliver(run{result: result, interim: true})
+		}
+	}
+	// After a restart, the last good states give a checklist its answer at once, and the copies give the rest long
+	// before the network does.
+	w.restoreLastGood(ctx)
+	if result := w.validator.Restored(time.Now()); result != nil {
+		interim(result)
+	}
+	if w.cache != nil {
+		if r := w.validate(ctx, w.cache.BeginOffline, nil); r.hasData {
+			deliver(r)
 		}
 	}
 	for ctx.Err() == nil {
@@ -65,7 +70,6 @@ func (w *Watcher) validate(ctx context.Context, begin func() (*fetch.Round, erro
 		defer func() { r.reports = round.End() }()
 		w.fetching.round = round
 	}
-	w.restored.Do(func() { w.restoreLastGood(ctx) })
 	r.result, r.err = w.validator.RunLive(ctx, time.Now, interim)
 	if r.err == nil {
 		w.saveLastGood()

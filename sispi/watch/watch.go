@@ -55,7 +55,6 @@ type Watcher struct {
 	cache     *fetch.Cache // nil if the source is a directory
 	fetching  source
 	validator *repo.Validator
-	restored  sync.Once // the last good states
 	refresh   wake.Signal
 	// unsaved is raised when the last good states have more to keep than the last run saved.
 	unsaved wake.Signal
