@@ -111,6 +111,7 @@ func (f *flow) loop(ctx context.Context, r *relay, prepared <-chan wire.Batch) e
 	always := make(chan struct{})
 	close(always)
 	silent := f.session.silenceTimer()
+	staleTimer := time.After(staleTime)
 	var endOfRIBTimer <-chan time.Time
 	for {
 		// A nil channel turns its case off.
@@ -158,6 +159,8 @@ func (f *flow) loop(ctx context.Context, r *relay, prepared <-chan wire.Batch) e
 		case <-endOfRIBTimer:
 			endOfRIBTimer = nil
 			r.tryEndOfRIB()
+		case <-staleTimer:
+			staleTimer = f.expireStaleRoutes(r)
 		}
 		if err := f.send(r); err != nil {
 			return err

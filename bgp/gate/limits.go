@@ -46,4 +46,8 @@ const (
 	// Under steady churn it never is, so End-of-RIB follows after maxSettles of those anyway.
 	settleTime = time.Second
 	maxSettles = 120
+	// staleTime is how long a new session has for its End-of-RIB (RFC 4724 section 4.2). Restarting routers defer theirs
+	// for up to 6 minutes. staleRetry is the pause while the gate may not yet send one in its place.
+	staleTime  = 10 * time.Minute
+	staleRetry = 10 * time.Second
 )

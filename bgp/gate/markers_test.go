@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
@@ -113,6 +114,59 @@ func TestARefusedRouteIsWithdrawnWhileTheRouterMayHoldItStale(t *testing.T) {
 		l.in(theirs(p2))
 		l.heard(l.router, "-p1 eor4")
 	}, gracefulRestart)
+}
+
+func TestStaleRoutesGoThoughTheNeighbourSendsNoEndOfRIB(t *testing.T) {
+	observed := func(p *plan) {
+		p.InLine = true
+		p.Observe = true
+	}
+	for name, c := range map[string]struct {
+		options []option
+		want    string
+	}{
+		"graceful restart":    {[]option{gracefulRestart}, "+p1 eor4 eor6"},
+		"no graceful restart": {nil, "+p1 eor4"},
+		"observed in line":    {[]option{gracefulRestart, observed}, "+p1 eor4"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			simulate(t, func(l *link) {
+				l.in(theirs(p1))
+				l.settle(l.neighbor.EndOfRIB(l.Context(), bgppeer.IPv4))
+				l.elapse(staleTime - time.Second)
+				l.heard(l.router, "+p1 eor4")
+				l.elapse(time.Second + staleRetry) // a KEEPALIVE may be unread at the first try
+				l.heard(l.router, c.want)
+				l.elapse(2 * staleTime)
+				l.heard(l.router, c.want)
+				l.heard(l.neighbor, "")
+			}, c.options...)
+		})
+	}
+}
+
+func TestStaleRoutesStayWhileTheirSuccessorsWait(t *testing.T) {
+	t.Run("for RPKI data", func(t *testing.T) {
+		simulate(t, func(l *link) {
+			l.validator.wait(true)
+			l.in(theirs(p1))
+			l.elapse(2 * staleTime)
+			l.heard(l.router, "")
+			l.stopWaiting()
+			l.heard(l.router, "+p1 eor4 eor6")
+		}, gracefulRestart)
+	})
+	t.Run("for a slow router", func(t *testing.T) {
+		const routes, lag = 12, time.Minute
+		simulate(t, func(l *link) {
+			l.elapse(2 * lag)
+			for range routes {
+				l.in(theirs(p1))
+			}
+			l.elapse((routes + 2) * lag)
+			l.heard(l.router, strings.Repeat("+p1 ", routes)+"eor4 eor6")
+		}, gracefulRestart, noHoldTimer, func(p *plan) { p.lag = lag })
+	})
 }
 
 func TestTheEndOfARefreshPurgesWhatWasNotRepeated(t *testing.T) {

@@ -8,7 +8,7 @@ var listed = map[string]string{
 		ASideThatStopsReadingSlowsOnlyItsOwnSender ASideThatNeverReadsAgainIsDropped AConnectionOnWhichNobodySpeaksIsDropped
 		ADeadNeighbourIsDroppedThoughTheRoutersNotificationIsStuck OnlyRoutesInScopeAreJudgedAgain AnUnansweredDialIsGivenUp
 		AStalledGateStopsItsKeepalivesAndSaysSo EndOfRIBWaitsForAnotherNeighboursRoutesButNotForEver
-		ABusyRouterGetsTheCeaseAfterABFDFailure`,
+		ABusyRouterGetsTheCeaseAfterABFDFailure StaleRoutesGoThoughTheNeighbourSendsNoEndOfRIB`,
 	"bgp/bfd":  `APeersRestartIsAFailureOnlyIfItDoesNotComeUp CloseDoesNotWaitLongForAPeer`,
 	"bgp/wire": `ABadHeaderIsReportedAfterTheMessagesBeforeIt`,
 	"bgp/mrt":  `OversizedRecordIsPassedOver ARouteTooLargeForADumpCostsOnlyItself`,
