@@ -71,21 +71,21 @@ func (s *Speaker) enable(ctx context.Context, all peers) error {
 		}
 	}
 	for _, p := range all {
-		if err := s.awaitEnabled(ctx, p); err != nil {
+		if err := s.awaitAdminState(ctx, p, api.PeerState_ADMIN_STATE_UP); err != nil {
 			return s.failed("enable", p, err)
 		}
 	}
 	return nil
 }
 
-// awaitEnabled polls, since EnablePeer only asks. A neighbour that came too early might not dial again for minutes.
-func (s *Speaker) awaitEnabled(ctx context.Context, p peer) error {
+// awaitAdminState polls, since EnablePeer and DisablePeer only ask. A neighbour that came too early might not dial again for minutes.
+func (s *Speaker) awaitAdminState(ctx context.Context, p peer, want api.PeerState_AdminState) error {
 	for ; ctx.Err() == nil; time.Sleep(enablePoll) {
-		enabled := false
+		reached := false
 		err := s.server.ListPeer(ctx, &api.ListPeerRequest{Address: p.alias().String()}, func(found *api.Peer) {
-			enabled = found.GetState().GetAdminState() == api.PeerState_ADMIN_STATE_UP
+			reached = found.GetState().GetAdminState() == want
 		})
-		if err != nil || enabled {
+		if err != nil || reached {
 			return err
 		}
 	}

@@ -16,6 +16,8 @@ const (
 	// insideRetry is GoBGP's shortest. The gate paces the dials that reach the neighbour.
 	insideRetry = 2 * time.Second
 	insideTTL   = 255
+	// idleAfterReset is GoBGP's shortest too. Its default is 30 s.
+	idleAfterReset = time.Second
 )
 
 // Neighbor is what the speaker must know of a neighbour. The rest is the gate's business.
@@ -49,6 +51,7 @@ func (s *Speaker) disabledPeer(n peer, port uint16) *api.Peer {
 		Transport: &api.Transport{LocalAddress: loopback.String(), PassiveMode: port == 0, RemotePort: uint32(port)},
 		Timers: &api.Timers{Config: &api.TimersConfig{
 			ConnectRetry: seconds(insideRetry), HoldTime: seconds(n.HoldTime), KeepaliveInterval: seconds(n.HoldTime / 3),
+			IdleHoldTimeAfterReset: seconds(idleAfterReset),
 		}},
 	}
 	if port != 0 {

@@ -112,17 +112,17 @@ func (m *maintenance) reset(address netip.Addr, q api.MaintenanceRequest) error 
 
 func (g *Gateway) handleNeighbors(mux *http.ServeMux) {
 	api.ShowNeighbor.HandleRead(mux, g.showNeighbor)
-	api.ShutDownNeighbor.Handle(mux, g.serveCommand(g.droppingStaleRoutes((*maintenance).shutDown)))
+	api.ShutDownNeighbor.Handle(mux, g.serveCommand(g.resettingSpeaker((*maintenance).shutDown)))
 	api.EnableNeighbor.Handle(mux, g.serveCommand((*maintenance).enable))
-	api.ResetNeighbor.Handle(mux, g.serveCommand(g.droppingStaleRoutes((*maintenance).reset)))
+	api.ResetNeighbor.Handle(mux, g.serveCommand(g.resettingSpeaker((*maintenance).reset)))
 	api.DrainNeighbor.Handle(mux, g.serveCommand((*maintenance).drain))
 }
 
 type neighborCommand func(*maintenance, netip.Addr, api.MaintenanceRequest) error
 
-// droppingStaleRoutes completes a command that ends a session, for when there is none. No Cease can then tell the
-// speaker to give up a graceful restart.
-func (g *Gateway) droppingStaleRoutes(do neighborCommand) neighborCommand {
+// resettingSpeaker completes a command that ends a session, for when there is none. No Cease can then tell the
+// speaker to give up a graceful restart, or its pause between attempts.
+func (g *Gateway) resettingSpeaker(do neighborCommand) neighborCommand {
 	return func(m *maintenance, address netip.Addr, q api.MaintenanceRequest) error {
 		hadSession := m.gate.Negotiated(address) != nil
 		err := do(m, address, q)
@@ -132,7 +132,7 @@ func (g *Gateway) droppingStaleRoutes(do neighborCommand) neighborCommand {
 		g.reloading.Lock()
 		defer g.reloading.Unlock()
 		if b := g.bgp.Load(); b != nil && !g.stopping {
-			b.checkSpeaker(b.speaker.DropStaleRoutes(context.Background(), address))
+			b.checkSpeaker(b.speaker.Reset(context.Background(), address))
 		}
 		return err
 	}

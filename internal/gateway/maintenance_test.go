@@ -3,11 +3,14 @@ package gateway_test
 import (
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
 )
@@ -122,6 +125,48 @@ func TestGracefulRestartKeepsNoRouteOfANeighbourThatIsShutDownOrReset(t *testing
 				to.expect(far2)
 			})
 		}
+	}
+}
+
+// refuseOpen connects as n until the gateway sends its OPEN, and answers that with Bad Peer AS.
+func (s *site) refuseOpen(n neighbor) (at time.Time) {
+	s.Helper()
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: s.addr(n.host).AsSlice()}}
+	s.eventually(func() string {
+		conn, err := dialer.DialContext(s.ctx, "tcp", s.bgp.String())
+		s.must(err)
+		defer conn.Close()
+		s.must(conn.SetDeadline(time.Now().Add(patience)))
+		if _, err := conn.Read(make([]byte, 1)); err != nil {
+			return "an OPEN"
+		}
+		at = time.Now()
+		_, err = conn.Write(wire.BadPeerAS(ourAS, thiefAS).AppendTo(nil))
+		s.must(err)
+		_, _ = io.Copy(io.Discard, conn) // until the gate hangs up
+		return ""
+	})
+	return at
+}
+
+// GoBGP stays Idle twice as long after each refused OPEN, up to 2 minutes.
+func TestAResetEndsThePauseAfterRefusedOPENs(t *testing.T) {
+	t.Parallel()
+	for name, n := range map[string]neighbor{"plain": up, "graceful restart": up.with(graceful)} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t)
+			s.run(setup{neighbors: []neighbor{n}})
+			const refusals, pause = 4, 16 * time.Second
+			var last time.Time
+			for range refusals {
+				last = s.refuseOpen(n)
+			}
+			ask(s, api.ResetNeighbor, s.naming(n))
+			s.connect(n)
+			if waited := time.Since(last); waited >= pause {
+				t.Errorf("the neighbour was turned away for %s", waited)
+			}
+		})
 	}
 }
 
