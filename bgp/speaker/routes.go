@@ -3,6 +3,7 @@ package speaker
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/osrg/gobgp/v4/api"
@@ -101,6 +102,27 @@ func (s *Speaker) Paths(prefix netip.Prefix) ([]Path, error) {
 		return nil, err
 	}
 	return paths, nil
+}
+
+// StaleCovering returns the prefixes that cover this one, itself included, and have a stale route. It may return ErrBusy.
+func (s *Speaker) StaleCovering(prefix netip.Prefix) ([]netip.Prefix, error) {
+	family, _ := familyOf(prefix)
+	request := apiutil.ListPathRequest{
+		TableType: api.TableType_TABLE_TYPE_GLOBAL, Family: family,
+		Prefixes: []*apiutil.LookupPrefix{{Prefix: prefix.String(), LookupOption: apiutil.LOOKUP_SHORTER}},
+	}
+	var stale []netip.Prefix
+	if err := await(time.After(patience), func() error {
+		return s.server.ListPath(request, func(nlri bgp.NLRI, candidates []*apiutil.Path) {
+			found, ok := nlri.(*bgp.IPAddrPrefix)
+			if ok && slices.ContainsFunc(candidates, func(c *apiutil.Path) bool { return c.Stale }) {
+				stale = append(stale, found.Prefix)
+			}
+		})
+	}); err != nil {
+		return nil, err
+	}
+	return stale, nil
 }
 
 func (s *Speaker) listPaths(prefix netip.Prefix) (paths []Path, err error) {

@@ -38,6 +38,10 @@ func (g *Gateway) longestMatches(p netip.Prefix) (prefixes []netip.Prefix, lastI
 		claims = b.Claims(unmapped(p))
 	}
 	bgp := g.bgp.Load()
+	var stale []netip.Prefix
+	if bgp != nil {
+		stale = bgp.staleCovering(unmapped(p))
+	}
 	for prefix := range covering(p) {
 		var known, inUse bool
 		for _, c := range claims {
@@ -48,8 +52,8 @@ func (g *Gateway) longestMatches(p netip.Prefix) (prefixes []netip.Prefix, lastI
 		}
 		if bgp != nil {
 			routes := bgp.exactlyAmong(bgp.neighbors(), prefix, policy.In)
-			known = known || len(routes) > 0
-			inUse = inUse || slices.ContainsFunc(routes, isAccepted) || bgp.ownRoute(prefix) != nil
+			known = known || len(routes) > 0 || bgp.ownRoute(prefix) != nil
+			inUse = inUse || slices.ContainsFunc(routes, isAccepted) || bgp.usesOwnRoute(prefix) || slices.Contains(stale, prefix)
 		}
 		if known || inUse {
 			prefixes = append(prefixes, prefix)
@@ -69,11 +73,27 @@ func (b *bgpSide) longestAmong(neighbors []config.Neighbor, p netip.Prefix, d po
 			prefixes = append(prefixes, prefix)
 		}
 		// No neighbour's shorter route carries the traffic for a prefix of our own.
-		if slices.ContainsFunc(routes, isAccepted) || d == policy.In && b.ownRoute(prefix) != nil {
+		if slices.ContainsFunc(routes, isAccepted) || d == policy.In && b.usesOwnRoute(prefix) {
 			break
 		}
 	}
 	return prefixes
+}
+
+// usesOwnRoute reports whether a router has a route of ours for the prefix. One of bgp.originate that is held is in none,
+// unless an observed neighbour gets it.
+func (b *bgpSide) usesOwnRoute(prefix netip.Prefix) bool {
+	own, ok := b.validator.Originator.Route(prefix)
+	return ok && (!own.Configured || own.Standing.GoesOut() || slices.ContainsFunc(b.exactly(prefix, policy.Out), isAccepted))
+}
+
+// staleCovering returns the prefixes that cover p, and for which graceful restart keeps a route in the speaker.
+func (b *bgpSide) staleCovering(p netip.Prefix) []netip.Prefix {
+	if !slices.ContainsFunc(b.neighbors(), func(n config.Neighbor) bool { return !n.InLine && n.RestartTime > 0 }) {
+		return nil
+	}
+	stale, _ := b.speaker.StaleCovering(p) // each prefix's explanation reports a speaker that does not answer
+	return stale
 }
 
 func isAccepted(r rib.Route) bool { return r.Decision.Accepted() }

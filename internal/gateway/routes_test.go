@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"testing"
+	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/lab/bgppeer"
@@ -26,23 +27,52 @@ func TestRoutesAreShownAsOnTheSession(t *testing.T) {
 	equal(t, "sent", sent.ASPath+" "+toJSON(sent.Attributes), `65001 65001 65002 65010 {"origin":"igp","med":5,"communities":["65002:1","65003:9"]}`)
 }
 
+// expectLongest takes the longest prefix for an address, those that cover it, and the one in use.
+func (s *site) expectLongest(address, want string) {
+	s.Helper()
+	x := ask(s, api.Explain, api.ExplainRequest{Prefix: prefix(address), Longest: true})
+	var all []netip.Prefix
+	for _, each := range append([]api.Explanation{x}, x.Covering...) {
+		all = append(all, each.Prefix)
+	}
+	equal(s.T, address, fmt.Sprint(append(all, x.InUse)), want)
+}
+
 func TestAnAddressLeadsToTheRouteInUse(t *testing.T) {
 	s := newSite(t)
 	s.busy()
-	prefixesOf := func(x api.Explanation) (all []netip.Prefix) {
-		for _, each := range append([]api.Explanation{x}, x.Covering...) {
-			all = append(all, each.Prefix)
-		}
-		return append(all, x.InUse)
-	}
-	for asked, want := range map[string]string{ // the longest, those that cover it, and the one in use
-		"11.1.1.9/32":    "[11.1.1.0/24 11.1.0.0/16 11.1.0.0/16]",
-		"11.1.2.9/32":    "[11.1.0.0/16 11.1.0.0/16]",
-		"203.0.113.1/32": "[203.0.113.0/24 203.0.113.0/24]",
-		"172.16.0.1/32":  "[172.16.0.1/32 invalid Prefix]",
-	} {
-		equal(t, asked, fmt.Sprint(prefixesOf(ask(s, api.Explain, api.ExplainRequest{Prefix: prefix(asked), Longest: true}))), want)
-	}
+	s.expectLongest("11.1.1.9/32", "[11.1.1.0/24 11.1.0.0/16 11.1.0.0/16]")
+	s.expectLongest("11.1.2.9/32", "[11.1.0.0/16 11.1.0.0/16]")
+	s.expectLongest("203.0.113.1/32", "[203.0.113.0/24 203.0.113.0/24]")
+	s.expectLongest("172.16.0.1/32", "[172.16.0.1/32 invalid Prefix]")
+}
+
+func TestAHeldPrefixIsNotTheOneInUse(t *testing.T) {
+	s := newSite(t)
+	s.run(setup{bgp: keys{"originate": list(far4, farPart)}, neighbors: []neighbor{up}}, vrp(far4, ourAS))
+	s.connect(up).expect(far4)
+	s.expectStanding(farPart, "held")
+	s.expectLongest("11.1.1.9/32", "[11.1.1.0/24 11.1.0.0/16 11.1.0.0/16]")
+
+	ask(s, api.Release, api.PrefixRequest{Prefix: farPart})
+	s.expectLongest("11.1.1.9/32", "[11.1.1.0/24 11.1.1.0/24]")
+}
+
+func TestAStaleRouteIsTheOneInUse(t *testing.T) {
+	s := newSite(t)
+	s.run(setup{neighbors: []neighbor{up.with(graceful), down}})
+	from, to := s.connect(up, restartsIn(time.Hour)), s.connect(down)
+	to.announce(far4, farAS)
+	from.send(from.route(farPart, farAS), from.route(far6, farAS))
+	s.must(from.EndOfRIB(s.ctx))
+	from.expect(far4)
+	from.flush(to)
+	from.Close()
+	s.expectNote(farPart, "stale route")
+	s.expectNote(far6, "stale route")
+	s.expectLongest("11.1.1.9/32", "[11.1.1.0/24 11.1.1.0/24]")
+	s.expectLongest("11.1.2.9/32", "[11.1.0.0/16 11.1.0.0/16]")
+	s.expectLongest("2001:db8:2::9/128", "[2001:db8:2::/48 2001:db8:2::/48]")
 }
 
 func TestLargeAttributesEndAnAnswerEarly(t *testing.T) {
