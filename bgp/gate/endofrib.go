@@ -34,7 +34,7 @@ func (r *relay) missingEndOfRIB() (families []wire.Family) {
 }
 
 // expireStaleRoutes sends the End-of-RIB that the neighbour has not. Stale routes are in no table of ours, so nothing
-// validates them, and GoBGP and BIRD would keep them for as long as the session lasts. It returns when to try again, or nil.
+// validates them, and a router need have no timer for them: GoBGP has none. It returns when to try again, or nil.
 func (f *flow) expireStaleRoutes(r *relay) <-chan time.Time {
 	families := r.missingEndOfRIB()
 	if len(families) == 0 {
