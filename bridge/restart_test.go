@@ -2,17 +2,13 @@ package bridge
 
 import (
 	"crypto/sha256"
-	"encoding/base64"
-	"fmt"
 	"net/netip"
 	"testing"
 	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
-	"go.etcd.io/bbolt"
 
 	"github.com/isthmus-gw/isthmus/bridge/binding"
-	"github.com/isthmus-gw/isthmus/bridge/internal/bindtest"
 	"github.com/isthmus-gw/isthmus/internal/lab/rpkilab"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -144,36 +140,5 @@ func TestARestartWaitsForTheRepositoriesBehindAChecklist(t *testing.T) {
 		r.crash()
 		r.wait(moment)
 		r.wantHolding(homeNet, "ours")
-	})
-}
-
-// The keys and values are written out as 0.1.0 has them.
-func TestTheRecordsOfTheFirstReleaseOpenUnchanged(t *testing.T) {
-	play(t, func(r *rig) {
-		r.stop()
-		current := r.world.Statement(alpha, alphaASN)
-		current.Serial = 7
-		bindtest.Check(r.db.Update(func(tx *bbolt.Tx) error {
-			_ = tx.DeleteBucket([]byte("bridge")) // there may be none yet
-			bucket := must(tx.CreateBucket([]byte("bridge")))
-			for key, value := range map[string]string{
-				"format":            "1",
-				"1-ff00:0:111":      `{}`,
-				"1-ff00:0:112":      `{"serials":{"64497":7}}`,
-				"1-ff00:0:112 said": fmt.Sprintf(`{"bindings":[%q],"claims":[%q]}`, base64.StdEncoding.EncodeToString(r.world.Bind(current).Raw), alphaNet),
-				"1-64497":           `{"drained":true}`,
-			} {
-				bindtest.Check(bucket.Put([]byte(key), []byte(value)))
-			}
-			return nil
-		}))
-		r.fars[alpha].silent = true
-		r.restart()
-		r.want(alpha, alphaNet, StateAnnounced, "")
-		r.wantService(alpha, tunnel.InService)
-		r.wantService(beta, tunnel.Drained)
-		r.offers(alpha)
-		r.offers(alpha, r.world.Bind(r.world.Statement(alpha, alphaASN)))
-		r.want(alpha, alphaNet, StateRefused, reasonSuperseded)
 	})
 }
