@@ -6,12 +6,14 @@ import (
 	"net/netip"
 	"regexp"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/scionproto/scion/pkg/addr"
 
 	"github.com/isthmus-gw/isthmus/bridge"
 	"github.com/isthmus-gw/isthmus/scion/pki"
+	"github.com/isthmus-gw/isthmus/scion/segment"
 	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
@@ -30,13 +32,13 @@ func readBridge(root *section, c *Config) *bridge.Config {
 		Observe:   one(s, "observe", observing, boolean),
 		Bindings:  distinct(s, "bindings", s.file),
 		Advertise: distinct(s, "advertise", prefix),
-		NextHops:  distinct(s, "next_hop", nextHop),
+		NextHops:  distinct(s, "next_hop", hostAddress),
 		LocalPref: one(s, "local_pref", backupLocalPref, number[uint32](1, math.MaxUint32)),
 		Interval:  one(s, "interval", bridge.DefaultInterval, duration(100*time.Millisecond, bridge.MaxInterval)),
 		Filter:    readPathFilter(s),
 		Tunnel:    readTunnel(s),
-		Remotes:   readRemotes(s),
 	}
+	b.Remotes = readRemotes(s, b.Filter)
 	for _, es := range s.repeatedSection("exception") {
 		b.Exceptions = append(b.Exceptions, readException(es))
 	}
@@ -70,6 +72,14 @@ func readBridge(root *section, c *Config) *bridge.Config {
 		s.warn("local_pref", fmt.Sprintf("lets a route from SCION beat a BGP route, and %s, which has no bridge = true, then gets neither", transit))
 	}
 	return b
+}
+
+// hostAddress is a next hop that cannot be "self": the routes from SCION have the same one on every session.
+func hostAddress(s string) (netip.Addr, error) {
+	if _, err := netip.ParseAddr(strings.TrimSpace(s)); err != nil {
+		return netip.Addr{}, fmt.Errorf("want this host's IP address on the routers' link, not %q", s)
+	}
+	return nextHop(s)
 }
 
 // transitNeighbor returns an embedded neighbour that gets others' routes from us, but none from SCION.
@@ -118,7 +128,12 @@ func readPathFilter(s *section) tunnel.Filter {
 	return tunnel.Filter{Allow: distinct(s, "allow", isdOrAS), Deny: distinct(s, "deny", isdOrAS)}
 }
 
-func readRemotes(parent *section) (remotes []bridge.Remote) {
+func rulesOut(f tunnel.Filter, ia addr.IA) bool {
+	matches := func(pattern addr.IA) bool { return segment.Matches(pattern, ia) }
+	return slices.ContainsFunc(f.Deny, matches) || len(f.Allow) > 0 && !slices.ContainsFunc(f.Allow, matches)
+}
+
+func readRemotes(parent *section, all tunnel.Filter) (remotes []bridge.Remote) {
 	lines := map[addr.IA]int{}
 	for _, s := range parent.repeatedSection("remote") {
 		s.require("isd_as", "a remote needs one")
@@ -137,6 +152,9 @@ func readRemotes(parent *section) (remotes []bridge.Remote) {
 		}
 		if line, repeated := lines[r.IA]; repeated && r.IA != 0 {
 			s.fail("isd_as", fmt.Sprintf("%s is already the remote at line %d", r.IA, line))
+		}
+		if r.IA != 0 && (rulesOut(all, r.IA) || rulesOut(r.Filter, r.IA)) {
+			s.warn("isd_as", fmt.Sprintf("allow and deny hold for the remote too, and rule out %s itself, so no path leads to it", r.IA))
 		}
 		if r.RPKIOnly && len(r.Bindings) == 0 {
 			s.warn("rpki_only", "has no effect, as it holds only for the files in bindings")

@@ -55,6 +55,7 @@ func TestBridgeErrors(t *testing.T) {
 		bridgeable + `tunnel.device = "tun%d"`:                                           "up to 15 letters",
 		bridgeable + `tunnel.device = "sixteen-letters0"`:                                "up to 15 letters",
 		bridgeable + `tunnel = { device = "a", socket = "b" }`:                           "only one",
+		bridgeable + `next_hop = "self"`:                                                 "want this host's IP address",
 		bridgeable + `allow = []`:                                                        "must not be empty",
 		bridgeable + `remote = [{ isd_as = "1-1", encryption = "optional" }]`:            "required",
 		bridgeable + `next_hop = ["192.0.2.1", "192.0.2.2"]`:                             "more than one address",
@@ -74,6 +75,19 @@ func TestARouteFromSCIONHidesNoTransitRouteUnasked(t *testing.T) {
 		byDefault, raised := mustLoad(t, text), mustLoad(t, text+"local_pref = 100")
 		if byDefault.Bridge.LocalPref != 90 || len(byDefault.Warnings) > 0 || (len(raised.Warnings) > 0) != warned {
 			t.Errorf("%s: the default is %d, and 100 gives %v", keys, byDefault.Bridge.LocalPref, raised.Warnings)
+		}
+	}
+}
+
+func TestAFilterThatRulesOutItsRemoteIsWarnedOf(t *testing.T) {
+	for keys, warned := range map[string]bool{
+		`remote = [{ isd_as = "1-2", allow = "1-1" }]`:                      true,
+		`remote = [{ isd_as = "1-2", allow = ["1-1", "1-2"] }]`:             false,
+		"deny = \"1-0\"\n" + `remote = [{ isd_as = "1-2" }]`:                true,
+		"allow = \"1-0\"\n" + `remote = [{ isd_as = "1-2", deny = "1-1" }]`: false,
+	} {
+		if got := mustLoad(t, bridgeable+"tunnel = {}\n"+keys).Warnings; strings.Contains(fmt.Sprint(got), "rule out 1-2 itself") != warned {
+			t.Errorf("%s gives %v", keys, got)
 		}
 	}
 }
