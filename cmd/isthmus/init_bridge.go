@@ -20,6 +20,9 @@ import (
 // preferredLocalPref puts a route from SCION between a peer's and a customer's: see initLocalPrefs.
 const preferredLocalPref = 180
 
+// loneRestartTime bounds how long a router sends packets to a gateway that has stopped for good.
+const loneRestartTime = "30s"
+
 // initBridgeOptions are init's flags for the bridge.
 type initBridgeOptions struct {
 	remotes, stockRemotes, advertise, routers, nextHops, tals []string
@@ -234,6 +237,11 @@ func (s *initSite) addBridge(f *initFile, observe bool, place func(string) strin
 	return nil
 }
 
+// alone reports whether no other gateway could take the traffic over while this one restarts.
+func (s *initSite) alone() bool {
+	return !slices.ContainsFunc(s.topology.Gateways, func(g topology.Gateway) bool { return g.ID != s.sig.ID })
+}
+
 // addRouters makes an internal neighbour of each router, unless --neighbor has. Both ends dial, so that neither waits
 // for the other's next try.
 func (s *initSite) addRouters(b *initBGP, hops []netip.Addr) error {
@@ -243,6 +251,10 @@ func (s *initSite) addRouters(b *initBGP, hops []netip.Addr) error {
 		if i < 0 {
 			i = len(b.Neighbors)
 			b.Neighbors = append(b.Neighbors, initNeighbor{Address: router.String(), ASN: uint32(s.asn), NextHops: texts(hops)})
+			if s.alone() {
+				b.Neighbors[i].GracefulRestart = true
+				b.Neighbors[i].RestartTime = loneRestartTime
+			}
 		}
 		n := &b.Neighbors[i]
 		if n.ASN != uint32(s.asn) {

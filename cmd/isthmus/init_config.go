@@ -57,16 +57,18 @@ type initBGP struct {
 }
 
 type initNeighbor struct {
-	Address      string      `toml:"address"`
-	ASN          uint32      `toml:"asn"`
-	LocalAddress string      `toml:"local_address,omitempty"`
-	Bridge       bool        `toml:"bridge,omitempty"`
-	Role         policy.Role `toml:"role,omitempty"`
-	Families     []string    `toml:"families"`
-	NextHops     []string    `toml:"next_hop,omitempty"`
-	LocalPref    uint32      `toml:"local_pref,omitzero"`
-	Import       []string    `toml:"import"`
-	Export       []string    `toml:"export"`
+	Address         string      `toml:"address"`
+	ASN             uint32      `toml:"asn"`
+	LocalAddress    string      `toml:"local_address,omitempty"`
+	Bridge          bool        `toml:"bridge,omitempty"`
+	GracefulRestart bool        `toml:"graceful_restart,omitempty" comment:"The router keeps the routes from SCION over a restart, and for restart_time after a stop."`
+	RestartTime     string      `toml:"restart_time,omitempty"`
+	Role            policy.Role `toml:"role,omitempty"`
+	Families        []string    `toml:"families"`
+	NextHops        []string    `toml:"next_hop,omitempty"`
+	LocalPref       uint32      `toml:"local_pref,omitzero"`
+	Import          []string    `toml:"import"`
+	Export          []string    `toml:"export"`
 }
 
 const initHeader = "# Written by \"isthmus init\". The manual's configuration.md describes every key.\n" +
