@@ -86,8 +86,9 @@ func (a *announcer) tick(now time.Time) {
 		return
 	}
 	sweep := time.Duration(len(im.accepted)) * sweepTimePerRoute
-	switch {
-	case now.Sub(a.reconciled) >= max(reconcileInterval, sweep):
+	drift := im.lastDrift() // it raises an alert unless the next comparison finds it repaired
+	switch since := now.Sub(a.reconciled); {
+	case since >= reconcileInterval && (since >= sweep || drift.Missing+drift.Extra > 0):
 		a.reconciled = now
 		a.polledAll = now
 		im.reconcile()

@@ -46,6 +46,24 @@ func TestWithManyRoutesOnlyThoseThatWeMayOriginateArePolled(t *testing.T) {
 	})
 }
 
+func TestARepairIsConfirmedSoonHoweverManyRoutesThereAre(t *testing.T) {
+	play(t, func(r *rig) {
+		r.bound(alpha, alphaASN, alphaNet)
+		r.stop()
+		im, a := r.importer, r.importer.accepted[netip.MustParsePrefix(alphaNet)]
+		for p, n := netip.MustParseAddr("10.0.0.0"), 2*int(reconcileInterval/sweepTimePerRoute); len(im.accepted) < n; p = p.Next() {
+			im.accepted[netip.PrefixFrom(p, 32)] = &accepted{decision: decision{prefix: netip.PrefixFrom(p, 32), remote: a.remote}, blocked: reasonNotRouted}
+		}
+		clear(r.routes)
+		start := r.announcer.reconciled
+		for i, want := range []Drift{{}, {Missing: 1, Repairs: 1}, {Repairs: 1}} {
+			if r.announcer.tick(start.Add(time.Duration(i+1) * reconcileInterval)); im.lastDrift() != want {
+				t.Errorf("after %d intervals the drift is %+v, want %+v", i+1, im.lastDrift(), want)
+			}
+		}
+	})
+}
+
 func TestAChangeThatTheSpeakerRefusesIsTriedAtTheNextTick(t *testing.T) {
 	play(t, func(r *rig) {
 		r.bound(alpha, alphaASN, alphaNet)
