@@ -86,7 +86,7 @@ func (f *finder) learn(into *candidates, grants []grant, now time.Time) {
 			return p.Bits() == 0 || !slices.ContainsFunc(grants, func(g grant) bool { return !g.exception && g.spans(p) })
 		})
 	}
-	// Within the VRPs and the exceptions any route counts. Elsewhere only the very prefix does.
+	// Within the VRPs and the exceptions any route counts, but for another AS's prefix. Elsewhere only the very prefix does.
 	ranges := slices.Collect(maps.Keys(f.vrps))
 	for _, g := range grants {
 		if g.exception {
@@ -96,7 +96,7 @@ func (f *finder) learn(into *candidates, grants []grant, now time.Time) {
 	ranges = prefixes.Outermost(ranges)
 	single := slices.SortedFunc(slices.Values(slices.AppendSeq(slices.Clone(f.originated), maps.Keys(f.advertised))), netip.Prefix.Compare)
 	for p, attestation := range f.router.Candidates(prefixes.Outermost(slices.Concat(ranges, single))) {
-		if prefixes.Within(ranges, p) || listed(single, p) {
+		if prefixes.Within(ranges, p) && !f.belongsToAnother(p, grants) || listed(single, p) {
 			into.attestations[p] = attestation
 			into.learned[p] = true
 		}
@@ -113,6 +113,20 @@ func (f *finder) learn(into *candidates, grants []grant, now time.Time) {
 		into.attestations[p] = attestation
 		into.learned[p] = true
 	}
+}
+
+// belongsToAnother reports whether only other ASes may originate a prefix, as a customer may a part of our space.
+func (f *finder) belongsToAnother(p netip.Prefix, grants []grant) (another bool) {
+	for vrp := range f.table.Covering(p) {
+		if vrp.ASN == 0 || int(vrp.MaxLength) < p.Bits() {
+			continue
+		}
+		if slices.ContainsFunc(grants, func(g grant) bool { return g.asn == vrp.ASN }) {
+			return false
+		}
+		another = true
+	}
+	return another
 }
 
 // countVRPs keeps vrps current.

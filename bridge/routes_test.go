@@ -235,6 +235,20 @@ func TestBGPToSCION(t *testing.T) {
 	})
 }
 
+func TestACustomersPartOfOurSpaceIsNotWithheld(t *testing.T) {
+	play(t, func(r *rig) {
+		const customers, lost = "198.18.0.0/25", "198.18.0.128/25"
+		r.setRPKI(vrp(homeNet, 24, homeASN), vrp(customers, 25, betaASN), vrp(lost, 25, homeASN))
+		r.advertise(homeNet, customers, lost)
+		if s := r.Status(); s.Claims[StateAdvertised] != 2 || s.Claims[StateWithheld] != 0 {
+			t.Errorf("the claims are %+v", r.Claims(netip.Prefix{}))
+		}
+		r.setRPKI(vrp(homeNet, 24, homeASN), vrp(lost, 25, betaASN))
+		r.wait(2 * tickInterval)
+		r.want(home, lost, StateWithheld, reasonTooLong)
+	})
+}
+
 func TestWhatKeepsAnAcceptedPrefixOutOfBGP(t *testing.T) {
 	play(t, func(r *rig) {
 		r.setRPKI(vrp(alphaNet, 24, alphaASN), vrp("2001:db8::/32", 32, alphaASN))
