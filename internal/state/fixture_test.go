@@ -24,6 +24,7 @@ import (
 	"github.com/isthmus-gw/isthmus/scion/lookup"
 	"github.com/isthmus-gw/isthmus/scion/pki/trust"
 	"github.com/isthmus-gw/isthmus/scion/segment"
+	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
 const fixture = "../../testdata/state/0.1.0/"
@@ -100,6 +101,8 @@ type onlyTrust struct {
 }
 
 func (s onlyTrust) Trust() *trust.Store { return s.store }
+
+func (onlyTrust) Topology() *topology.Topology { return &topology.Topology{IA: local} }
 
 func checkBridge(t *testing.T, db *bbolt.DB, store *trust.Store) {
 	settings := bridge.Load(bridge.Config{Remotes: []bridge.Remote{{IA: drained}, {IA: site}}})
