@@ -106,8 +106,9 @@ func (r *remote) lookUpPaths(ctx context.Context) time.Duration {
 	if err != nil || r.paths.lack() != nil || !r.up && r.tunnel.local != nil {
 		return 0
 	}
+	// After an outage the paths come back one by one, so the pause doubles at first.
+	pause := min(max(now.Sub(r.upChanged), firstRefresh), refreshTime)
 	// A later issue of each path must come before the present one ends.
-	pause := refreshTime
 	for _, p := range r.paths.permitted {
 		pause = min(pause, max(p.Expiry.Sub(now)-expiryMargin, time.Second))
 	}

@@ -212,7 +212,13 @@ func TestEveryPathGetsATryAndTheDisjointStandbyStays(t *testing.T) {
 	g.selectPaths(&paths, nil, setPath)
 	inUse, disjoint := g.monitors[0], g.monitors[1]
 	g.choice.current = inUse.id
+	if g.explore(&paths, PreferLatency, setPath); len(tried) != probedPaths {
+		t.Error("a path has lost its place before its first probe")
+	}
 	for range 6 {
+		for _, m := range g.monitors {
+			m.firstProbe = time.Unix(1, 0)
+		}
 		g.explore(&paths, PreferLatency, setPath)
 	}
 	if len(tried) != 8 || g.inUse() != inUse || g.monitors[1] != disjoint || disjoint.path.Interfaces[1].ID != 7 {

@@ -105,7 +105,8 @@ func (g *gateway) selectPaths(paths *pathSet, keep func(*monitor) bool, setPath 
 // explore gives the place of the least useful standby to the next path in turn, or a better one would never be found.
 func (g *gateway) explore(paths *pathSet, prefer Preference, setPath func(*monitor, lookup.Path) error) {
 	inUse := g.inUse()
-	if inUse == nil || len(g.monitors) < probedPaths {
+	untried := func(m *monitor) bool { return m.firstProbe.IsZero() }
+	if inUse == nil || len(g.monitors) < probedPaths || slices.ContainsFunc(g.monitors, untried) {
 		return
 	}
 	spare := slices.MaxFunc(g.monitors, func(a, b *monitor) int {

@@ -83,7 +83,9 @@ const (
 
 // Control.
 const (
-	// Paths and gateways are looked up every refreshTime, or at retryDelay, doubling, while a remote is not up.
+	// Paths and gateways are looked up at retryDelay, doubling, while a remote is not up. Once it is, the pause
+	// doubles from firstRefresh to refreshTime.
+	firstRefresh  = 2 * time.Second
 	refreshTime   = 30 * time.Second
 	retryDelay    = 250 * time.Millisecond
 	maxRetryDelay = 4 * time.Second

@@ -216,6 +216,7 @@ func (r *remote) takeAnswer(data []byte, now time.Time) drop {
 	for _, g := range r.gateways {
 		for _, m := range g.monitors {
 			if m.id == id {
+				r.answered = now
 				m.answer(binary.BigEndian.Uint64(data[8:]), data[probeFlags]&flagDraining != 0, now)
 			}
 		}

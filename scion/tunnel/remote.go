@@ -45,6 +45,8 @@ type remote struct {
 	// up is as of the last choice, and has been so since upChanged.
 	up        bool
 	upChanged time.Time
+	// answered is when the last probe came back.
+	answered time.Time
 }
 
 // traffic counts the IP packets of one remote.
@@ -227,13 +229,23 @@ func (r *remote) choose(now time.Time) (changed bool) {
 		r.switches[cause]++
 		r.log.Info("traffic moved", "cause", cause, "gateway", g.Data, "path", g.inUse().path.String())
 	}
-	if up := g != nil && !g.standing().down && !g.standing().draining; up != r.up {
+	if up := g != nil && r.isUp(g, now); up != r.up {
 		r.up = up
 		r.upChanged = now
 		r.refresh.Raise()
 		r.tunnel.changed()
 	}
 	return changed
+}
+
+// isUp judges the remote by the gateway in use. If that one's path has expired or is now denied, a path that is
+// yet to be probed gets time to answer, so that the routes do not flap.
+func (r *remote) isUp(g *gateway, now time.Time) bool {
+	if g.inUse() == nil {
+		return r.up && len(g.monitors) > 0 && now.Sub(r.answered) < downTime
+	}
+	q := g.standing()
+	return !q.down && !q.draining
 }
 
 // publish hands the forwarder the next hops. The other gateways follow the one in use, for the prefixes that it lacks.

@@ -331,6 +331,21 @@ func TestNothingTakesAPathThatIsDenied(t *testing.T) {
 	})
 }
 
+func TestARemoteStaysUpWhileItsOnlyPathIsReplaced(t *testing.T) {
+	r := newRig(t)
+	w, e := r.pair(remoteAt)
+	for _, denied := range []addr.IA{left, right, left} {
+		w.change(func(c *Remote) { c.Filters = []Filter{{Deny: []addr.IA{denied}}} })
+		if down := w.State(east).Down; down != nil {
+			t.Fatalf("without %s: %v", denied, down)
+		}
+		w.awaitCrossing(e, 100)
+	}
+	r.fabric.Tap(func(links []int, _ *slayers.SCION, _ *slayers.UDP) bool { return !slices.Contains(links, leftLink) })
+	w.change(func(c *Remote) { c.Filters = []Filter{{Deny: []addr.IA{right}}} })
+	r.await("the new path's silence to count", func() bool { return w.State(east).Down != nil })
+}
+
 func TestAGatewayThatStopsIsDownUntilItHasATableAgain(t *testing.T) {
 	eachWay(t, func(r *rig, remote func(addr.IA) Remote) {
 		w, e := r.pair(remote)
