@@ -84,7 +84,7 @@ func TestAHeldRouteOfAnInternalRouterHidesNoValidOne(t *testing.T) {
 func TestOnlyABetterClaimDisplacesAnInternalRoute(t *testing.T) {
 	t.Parallel()
 	valid := []rpki.VRP{vrp(far4, farAS)}
-	withinOurs := append(valid, vrp(prefix("11.0.0.0/15"), ourAS))
+	withinOurs := append(slices.Clone(valid), vrp(prefix("11.0.0.0/15"), ourAS))
 	for name, c := range map[string]struct {
 		vrps        []rpki.VRP
 		role        string

@@ -95,7 +95,7 @@ func (n *network) freezeRPKI(g *sitenet.Gateway) {
 func (n *network) checkRoutes() {
 	for s, own := range map[*sitenet.Site][]string{n.far: {"(64496, 1001, 1)", "BGP.f0 [t]:"}, n.stock: nil} {
 		for family, p := range s.Prefixes {
-			wants := append(own, fmt.Sprintf("BGP.as_path: %d\n", s.ASN), fmt.Sprintf("BGP.next_hop: %s\n", n.us.Config.Bridge.NextHops[family]),
+			wants := append(slices.Clone(own), fmt.Sprintf("BGP.as_path: %d\n", s.ASN), fmt.Sprintf("BGP.next_hop: %s\n", n.us.Config.Bridge.NextHops[family]),
 				"BGP.local_pref: 250\n", "BGP.community: (65535,65281)\n", "(64496, 1002, 1)")
 			n.await("the route to "+p.String(), func() error {
 				shown := n.birdc("show route all " + p.String())

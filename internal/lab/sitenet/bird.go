@@ -35,7 +35,8 @@ func (b *BIRD) start() error {
 	if s.spec.BIRD.BFD {
 		bfd = "on"
 	}
-	config := fmt.Sprintf(`log stderr all;
+	var config strings.Builder
+	fmt.Fprintf(&config, `log stderr all;
 router id %[1]s;
 protocol device {}
 protocol direct { ipv4; ipv6; }
@@ -54,9 +55,9 @@ template bgp isthmus {
 }
 `, own[0], own[1], s.ASN, bfd, cmp.Or(s.spec.BIRD.HoldTime, defaultHoldTime)/time.Second, s.Prefixes[0], s.Prefixes[1])
 	for i := range s.Gateways {
-		config += fmt.Sprintf("protocol bgp isthmus%d from isthmus { neighbor %s as %d; }\n", i+1, numbered(s.transfer[0], i+1), s.ASN)
+		fmt.Fprintf(&config, "protocol bgp isthmus%d from isthmus { neighbor %s as %d; }\n", i+1, numbered(s.transfer[0], i+1), s.ASN)
 	}
-	if err := write(b.file(".conf"), config); err != nil {
+	if err := write(b.file(".conf"), config.String()); err != nil {
 		return err
 	}
 	_, err := s.network.start(b.Host, s.Name+"-bird", "bird", "-f", "-c", b.file(".conf"), "-s", b.file(".ctl"))

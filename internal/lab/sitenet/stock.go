@@ -40,10 +40,11 @@ func (s *Site) startStockSIG(ctx context.Context) error {
 // startStock writes policies that accept each remote's own prefixes.
 func (g *Gateway) startStock() (err error) {
 	s := g.site
-	routing := fmt.Sprintf("advertise %s 0-0 %s\n", s.IA, joinPrefixes(s.Advertised))
+	var routing strings.Builder
+	fmt.Fprintf(&routing, "advertise %s 0-0 %s\n", s.IA, joinPrefixes(s.Advertised))
 	var sessions []string
 	for _, r := range s.remotes {
-		routing += fmt.Sprintf("accept %s %s %s\n", r.IA, s.IA, joinPrefixes(r.Prefixes))
+		fmt.Fprintf(&routing, "accept %s %s %s\n", r.IA, s.IA, joinPrefixes(r.Prefixes))
 		sessions = append(sessions, fmt.Sprintf(`%q: {"Nets": []}`, r.IA))
 	}
 	traffic := fmt.Sprintf(`{"ConfigVersion": 1, "ASes": {%s}}`, strings.Join(sessions, ", "))
@@ -56,7 +57,7 @@ address = %q
 `, g.SIG.TrafficPolicy, g.SIG.RoutingPolicy, g.SIG.Control, g.network.SCION.Nodes[s.IA].Daemon)
 
 	file := filepath.Join(g.Dir, "sig.toml")
-	if err := errors.Join(write(g.SIG.RoutingPolicy, routing), write(g.SIG.TrafficPolicy, traffic), write(file, config)); err != nil {
+	if err := errors.Join(write(g.SIG.RoutingPolicy, routing.String()), write(g.SIG.TrafficPolicy, traffic), write(file, config)); err != nil {
 		return err
 	}
 	g.Process, err = g.network.start(g.Host, g.name, "gateway", "--config", file)

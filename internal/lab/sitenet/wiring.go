@@ -67,11 +67,12 @@ func (s subnets) route(to []netip.Prefix, via int) string {
 }
 
 func (n *Network) wireBackbone(ctx context.Context, ases int) error {
-	script := "link add lan type bridge mcast_snooping 0\n" + subnets{n.Underlay}.assign("lan", rtrNumber)
+	var script strings.Builder
+	script.WriteString("link add lan type bridge mcast_snooping 0\n" + subnets{n.Underlay}.assign("lan", rtrNumber))
 	for i := range ases {
-		script += subnets{n.Underlay}.assign("lan", i+1)
+		script.WriteString(subnets{n.Underlay}.assign("lan", i+1))
 	}
-	return n.Backbone.Configure(ctx, "%s", script)
+	return n.Backbone.Configure(ctx, "%s", script.String())
 }
 
 // Attach makes a host with that address in the underlay.
