@@ -14,9 +14,9 @@ import (
 // A wake-up costs more than a packet. So while packets come at busyRate or faster, the forwarder sleeps for
 // gatherTime before it looks again, as a network card coalesces its interrupts. A lone packet never waits.
 const (
-	gatherTime = 400 * time.Microsecond
-	busyWindow = 4 * time.Millisecond
-	busyRate   = 32 // packets in a busyWindow
+	gatherTime = 500 * time.Microsecond
+	busyWindow = 8 * time.Millisecond
+	busyRate   = 64 // packets in a busyWindow
 )
 
 // forwarder moves all packets, in one goroutine.
@@ -59,10 +59,8 @@ func (f *forwarder) loop(stop int) error {
 		fds[i].Events = unix.POLLIN
 	}
 	var load load
-	for {
-		if _, err := unix.Ppoll(fds, nil, nil); errors.Is(err, unix.EINTR) {
-			continue
-		} else if err != nil {
+	for busy := false; ; {
+		if err := await(fds, busy); err != nil {
 			return err
 		}
 		if fds[stopped].Revents != 0 {
@@ -82,13 +80,29 @@ func (f *forwarder) loop(stop int) error {
 				return fmt.Errorf("the device %s has failed: %w", f.device.Name(), err)
 			}
 		}
-		if load.busy(received+sent) && max(received, sent) < batchSize {
+		busy = load.busy(received + sent)
+		if busy && max(received, sent) < batchSize {
 			_ = unix.Nanosleep(&gatherTimespec, nil) // a signal only shortens it
 		}
 	}
 }
 
 var gatherTimespec = unix.NsecToTimespec(gatherTime.Nanoseconds())
+
+// await returns once a descriptor is readable. If that is likely to be so already, it first looks without waiting,
+// which spares the kernel its wait queues.
+func await(fds []unix.PollFd, likely bool) error {
+	if likely {
+		if n, _ := unix.Ppoll(fds, new(unix.Timespec), nil); n > 0 {
+			return nil
+		}
+	}
+	for {
+		if _, err := unix.Ppoll(fds, nil, nil); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
+}
 
 func readable(d Device) bool {
 	fds := [1]unix.PollFd{{Fd: int32(d.descriptor()), Events: unix.POLLIN}}
@@ -111,7 +125,7 @@ func (l *load) busy(packets int) bool {
 		l.current = 0
 		l.start = l.start.Add(age)
 		// The runtime takes the processor from a goroutine that has not yielded for 10 ms, and then its monitor
-		// polls at 50 kHz. That cost a third as much as the packets.
+		// polls at 50 kHz, which costs more than yielding.
 		if l.last > 0 {
 			runtime.Gosched()
 		}
