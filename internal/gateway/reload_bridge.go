@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/isthmus-gw/isthmus/bridge"
+	"github.com/isthmus-gw/isthmus/internal/preflight"
 )
 
 func (g *Gateway) prepareBridge(_ context.Context, t *transition) error {
@@ -18,13 +19,13 @@ func (g *Gateway) prepareBridge(_ context.Context, t *transition) error {
 		return nil
 	}
 	settings := loadBridge(t.config)
-	if err := checkRemotes(c, t.ia); err != nil {
+	if err := preflight.CheckRemotes(c, t.ia); err != nil {
 		return err
 	}
 	// At the start, a binding of ours that cannot be read raises an alert. So does a tunnel that has no entry in the
 	// topology. No remote's file holds up a reload either.
 	if !t.first {
-		if err := errors.Join(settings.OwnFailures, checkNextGateway(t.config)); err != nil {
+		if err := errors.Join(settings.OwnFailures, preflight.CheckNextGateway(t.config)); err != nil {
 			return err
 		}
 	}

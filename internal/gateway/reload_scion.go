@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/isthmus-gw/isthmus/internal/preflight"
 	"github.com/isthmus-gw/isthmus/scion/control"
 )
 
@@ -56,7 +57,7 @@ func (s *scionSide) prepare(c control.Config, t *transition) error {
 		note(&t.report, "%s", newTopology)
 	}
 	warn(&t.report, "scion: %s", unresolved...)
-	warn(&t.report, "%s", idlePolicies(c.Policies, s.service().Topology())...)
+	warn(&t.report, "%s", preflight.IdlePolicies(c.Policies, s.service().Topology())...)
 	t.add(step{apply: func() {
 		if next != nil {
 			s.handOver(next)

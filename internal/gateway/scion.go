@@ -9,6 +9,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/preflight"
 	"github.com/isthmus-gw/isthmus/internal/state"
 	"github.com/isthmus-gw/isthmus/scion/control"
 )
@@ -35,7 +36,7 @@ func openSCION(c control.Config, db *state.DB) (*scionSide, error) {
 	if err != nil {
 		return nil, fmt.Errorf("scion: %w", err)
 	}
-	for _, warning := range idlePolicies(c.Policies, service.Topology()) {
+	for _, warning := range preflight.IdlePolicies(c.Policies, service.Topology()) {
 		c.Log.Warn("config: " + warning)
 	}
 	s := &scionSide{db: c.DB, log: c.Log, stop: service.Close}
