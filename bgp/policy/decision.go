@@ -30,6 +30,21 @@ type Outcome struct {
 // Accepted reports whether the route goes on.
 func (o Outcome) Accepted() bool { return o.Action == Accept }
 
+// WouldRefuse returns the reason for which an accepted route would be refused, if its session were not observed.
+func (o Outcome) WouldRefuse(dropASPAInvalid bool) Reason {
+	switch {
+	case !o.Accepted():
+		return NoReason
+	case o.Suspended != NoReason:
+		return o.Suspended
+	case o.Validation.Verdict == Rejected:
+		return o.Validation.Reason
+	case o.Validation.ASPA == PathInvalid && dropASPAInvalid:
+		return ASPAInvalid
+	}
+	return NoReason
+}
+
 // Action is what is done with a route.
 type Action uint8
 

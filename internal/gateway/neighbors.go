@@ -78,17 +78,6 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 	return s
 }
 
-// wouldRefuse returns the reason for which an accepted route would be refused, if its session were not observed.
 func (b *bgpSide) wouldRefuse(o policy.Outcome) policy.Reason {
-	switch {
-	case !o.Accepted():
-		return policy.NoReason
-	case o.Suspended != policy.NoReason:
-		return o.Suspended
-	case o.Validation.Verdict == policy.Rejected:
-		return o.Validation.Reason
-	case o.Validation.ASPA == policy.PathInvalid && b.config.Load().DropASPAInvalid:
-		return policy.ASPAInvalid
-	}
-	return policy.NoReason
+	return o.WouldRefuse(b.config.Load().DropASPAInvalid)
 }
