@@ -102,6 +102,16 @@ func readBGP(s *section, c *Config) *BGP {
 
 func (b *BGP) external(n Neighbor) bool { return rpki.ASN(n.ASN) != b.local }
 
+// Neighbor returns the zero Neighbor for an address that is none's.
+func (b *BGP) Neighbor(address netip.Addr) Neighbor {
+	for _, n := range b.Neighbors {
+		if n.Address.Addr() == address {
+			return n
+		}
+	}
+	return Neighbor{}
+}
+
 // ObservesAll reports whether every session is observed.
 func (b *BGP) ObservesAll() bool {
 	if len(b.Neighbors) == 0 {

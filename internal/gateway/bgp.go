@@ -16,6 +16,7 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/internal/logqueue"
+	"github.com/isthmus-gw/isthmus/internal/lookingglass"
 	"github.com/isthmus-gw/isthmus/internal/validation"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
@@ -33,6 +34,7 @@ type bgpSide struct {
 	speaker     *speaker.Speaker
 	maintenance *maintenance
 	monitor     *bmp.Monitor
+	glass       *lookingglass.BGP
 	// cleanup undoes openBGP and start. What lives as long as the side does adds itself there.
 	cleanup cleanup
 	// keys are the last that were read. The gateway's reloading mutex guards them.
@@ -79,6 +81,9 @@ func (g *Gateway) openBGP(ctx context.Context, t *transition) (_ *bgpSide, err e
 	if err := b.maintenance.restore(); err != nil {
 		return nil, err
 	}
+	b.glass = lookingglass.New(lookingglass.Parts{
+		LocalAS: c.ASN, Config: b.config.Load, Gate: b.gate, Speaker: b.speaker, Validator: b.validator, Monitor: b.monitor,
+	})
 	b.revalidator = validation.NewRevalidator(settings, b.validator, b.gate, b.speaker)
 	if err := b.speaker.Connect(ctx, b.gate); err != nil {
 		return nil, err
@@ -150,16 +155,6 @@ func (b *bgpSide) gateNeighbors(c *config.Config, f *files, speakerLeg func(neti
 
 // neighbors returns those of the config in force, which must not be modified.
 func (b *bgpSide) neighbors() []config.Neighbor { return b.config.Load().Neighbors }
-
-// neighbor returns the zero Neighbor for an address that is none's.
-func (b *bgpSide) neighbor(address netip.Addr) config.Neighbor {
-	for _, n := range b.neighbors() {
-		if n.Address.Addr() == address {
-			return n
-		}
-	}
-	return config.Neighbor{}
-}
 
 // endSessions is the first step of a stop, since those that follow may be waiting for a busy speaker.
 func (b *bgpSide) endSessions() {

@@ -58,13 +58,3 @@ func (b *bridgeSide) paths(q api.RemoteRequest) (api.RemotePathList, error) {
 	}
 	return api.RemotePathList{Remotes: remotes}, err
 }
-
-// explain adds the claims to what the BGP side has said.
-func (b *bridgeSide) explain(x *api.Explanation) {
-	x.Claims = slices.DeleteFunc(b.Claims(x.Prefix), func(c bridge.Claim) bool { return c.Prefix != x.Prefix })
-	announced := slices.ContainsFunc(x.Claims, func(c bridge.Claim) bool { return c.State == bridge.StateAnnounced })
-	if announced && slices.ContainsFunc(x.Received, func(r api.ExplainedRoute) bool { return r.Passed }) &&
-		!slices.ContainsFunc(x.Received, func(r api.ExplainedRoute) bool { return r.Best }) {
-		x.Notes = append(x.Notes, "the route from SCION is the best path, so neighbours without bridge = true get none for this prefix")
-	}
-}

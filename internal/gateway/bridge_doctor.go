@@ -40,11 +40,11 @@ func (g *Gateway) diagnose(q api.DoctorRequest) (api.Diagnosis, error) {
 }
 
 func (b *bgpSide) exportFromSCION(p netip.Prefix) (e doctor.Export) {
-	for _, route := range b.exactly(p, policy.Out) {
-		if sent := b.describeRoute(route, policy.Out); sent.Passed && route.FromSCION() {
-			e.SentTo = append(e.SentTo, sent.Neighbor)
+	for _, route := range b.glass.Tables.Exactly(p, policy.Out) {
+		if route.Decision.Accepted() && route.FromSCION() {
+			e.SentTo = append(e.SentTo, route.Session.Neighbor)
 		}
 	}
-	e.Rival = slices.ContainsFunc(b.exactly(p, policy.In), func(r rib.Route) bool { return r.Decision.Accepted() })
+	e.Rival = slices.ContainsFunc(b.glass.Tables.Exactly(p, policy.In), func(r rib.Route) bool { return r.Decision.Accepted() })
 	return e
 }

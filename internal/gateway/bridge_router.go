@@ -33,7 +33,7 @@ func (r bridgeRouter) Originates(p netip.Prefix) bool {
 	if own, known := r.bgp.validator.Originator.Route(p); known && own.Configured {
 		return true
 	}
-	for _, route := range r.bgp.exactly(p, policy.In) {
+	for _, route := range r.bgp.glass.Tables.Exactly(p, policy.In) {
 		if route.Origin() == r.asn && r.mayEnterSCION(route) {
 			return true
 		}
@@ -45,7 +45,7 @@ func (r bridgeRouter) Originates(p netip.Prefix) bool {
 // The gate keeps routes as received, so an external neighbour's may have a forged mark.
 func (r bridgeRouter) mayEnterSCION(route rib.Route) bool {
 	d := route.Decision
-	sound := d.Accepted() && r.bgp.wouldRefuse(d.Outcome) == policy.NoReason && d.Tag != policy.BlackholeTag
+	sound := d.Accepted() && d.WouldRefuse(r.bgp.config.Load().DropASPAInvalid) == policy.NoReason && d.Tag != policy.BlackholeTag
 	return sound && (route.Session.External || !route.FromSCION())
 }
 

@@ -58,7 +58,7 @@ func routeCommand(do func(*oa.Originator, netip.Prefix) error) func(*bgpSide, ap
 		if err := b.conclude(do(b.validator.Originator, request.Prefix)); err != nil {
 			return api.OwnRoute{}, err
 		}
-		if own := b.ownRoute(request.Prefix); own != nil {
+		if own := b.glass.Own.Route(request.Prefix); own != nil {
 			return *own, nil
 		}
 		return api.OwnRoute{}, api.Refusal(fmt.Errorf("%s has just been withdrawn", request.Prefix))
@@ -68,7 +68,7 @@ func routeCommand(do func(*oa.Originator, netip.Prefix) error) func(*bgpSide, ap
 func statusCommand(do func(*oa.Originator, time.Time) error) func(*bgpSide, api.Empty) (api.OAStatus, error) {
 	return func(b *bgpSide, _ api.Empty) (api.OAStatus, error) {
 		err := b.conclude(do(b.validator.Originator, b.now()))
-		return *b.oaStatus(), err
+		return *b.glass.Own.Status(), err
 	}
 }
 
@@ -82,41 +82,4 @@ func (b *bgpSide) conclude(refusal error) error {
 		return fmt.Errorf("done, but a restart would undo it: %w", err)
 	}
 	return nil
-}
-
-func (b *bgpSide) held(api.Empty) (api.HeldList, error) {
-	list := api.HeldList{Held: []api.OwnRoute{}, Announced: []api.OwnRoute{}}
-	for _, r := range b.validator.Originator.Failed() {
-		if r.Standing == oa.Held {
-			list.Held = append(list.Held, describeOwn(r))
-		} else {
-			list.Announced = append(list.Announced, describeOwn(r))
-		}
-	}
-	return list, nil
-}
-
-func (b *bgpSide) ownRoute(prefix netip.Prefix) *api.OwnRoute {
-	if r, ok := b.validator.Originator.Route(prefix); ok {
-		return new(describeOwn(r))
-	}
-	return nil
-}
-
-func describeOwn(r oa.OwnRoute) api.OwnRoute {
-	own := api.OwnRoute{
-		Prefix: r.Prefix, Source: "internal-router", Standing: r.Standing.String(), Reason: r.Reason, Since: r.Since,
-		ROV: r.ROV.State, VRPs: r.ROV.VRPs, Claim: describeClaim(r.Claim),
-	}
-	if r.Configured {
-		own.Source = "originate"
-	}
-	return own
-}
-
-func describeClaim(c *oa.Claim) *api.Claim {
-	if c == nil {
-		return nil
-	}
-	return &api.Claim{SKI: c.SKI, Signed: c.Signed, Expires: c.Expires, Result: c.Result.String(), Enabled: c.Enabled, Strict: c.Strict}
 }

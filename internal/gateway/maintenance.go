@@ -147,7 +147,7 @@ func (g *Gateway) serveCommand(do neighborCommand) func(api.MaintenanceRequest) 
 		if err := wire.CheckCommunication(q.Message); err != nil {
 			return api.Neighbor{}, api.BadRequest(err)
 		}
-		n, err := b.neighborNamed(q.Neighbor)
+		n, err := b.glass.Neighbors.Named(q.Neighbor)
 		if err != nil {
 			return api.Neighbor{}, err
 		}
@@ -156,16 +156,5 @@ func (g *Gateway) serveCommand(do neighborCommand) func(api.MaintenanceRequest) 
 			return api.Neighbor{}, err
 		}
 		return g.showNeighbor(api.NeighborRequest{Neighbor: address.String()})
-	}
-}
-
-// addMaintenance puts a neighbour's shutdown and drain into its status.
-func addMaintenance(s *api.NeighborStatus, m gate.Maintenance) {
-	if m.IsShutDown() {
-		s.State = api.SessionShutdown
-		s.Shutdown = &api.Maintenance{Since: m.ShutDownAt, Message: m.Message}
-	}
-	if m.IsDrained() {
-		s.Drain = &api.Maintenance{Since: m.DrainedAt}
 	}
 }

@@ -155,14 +155,14 @@ func (b *bgpSide) noteChanges(c *config.BGP, keys oa.Keys, done *api.Reloaded) {
 	changed.unless(same(b.keys.Next, keys.Next), "oa.next_key")
 	note(done, "%s changed", changed...)
 
-	newRole := slices.ContainsFunc(c.Neighbors, func(n config.Neighbor) bool {
-		old := b.neighbor(n.Address.Addr())
-		return old.Address.IsValid() && old.Role != n.Role
-	})
 	old := b.config.Load()
+	newRole := slices.ContainsFunc(c.Neighbors, func(n config.Neighbor) bool {
+		was := old.Neighbor(n.Address.Addr())
+		return was.Address.IsValid() && was.Role != n.Role
+	})
 	onOff := map[bool]string{true: "on", false: "off"}
 	for _, n := range c.Neighbors {
-		was := b.neighbor(n.Address.Addr())
+		was := old.Neighbor(n.Address.Addr())
 		followsGlobal := n.Observe == c.Observe && was.Observe == old.Observe
 		if was.Address.IsValid() && was.Observe != n.Observe && !followsGlobal {
 			note(done, "observe turned "+onOff[n.Observe]+" for neighbour %s", n.Address.Addr())

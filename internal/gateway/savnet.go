@@ -45,7 +45,7 @@ func (g *Gateway) peerRoutes(asn rpki.ASN, q api.RoutesRequest) (api.RouteList, 
 		return api.RouteList{}, noSection("bgp")
 	}
 	ranking := savnet.NewRanking(g.data.Load().table, sispi.config.Policy)
-	return bgp.routesWhere(q, func(n config.Neighbor) func(rib.Route) bool {
+	return bgp.glass.Tables.RoutesWhere(q, func(n config.Neighbor) func(rib.Route) bool {
 		path := emptyPathFrom(n)
 		return func(route rib.Route) bool {
 			path.ASNs, path.HasSet = wire.AppendASNs(path.ASNs[:0], route.Path())

@@ -1,8 +1,6 @@
 package gateway
 
 import (
-	"cmp"
-	"slices"
 	"time"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
@@ -27,11 +25,11 @@ func (g *Gateway) Status() api.Status {
 		c := b.config.Load()
 		s.Observe = c.ObservesAll()
 		s.DropASPAInvalid = c.DropASPAInvalid
-		s.OA = b.oaStatus()
+		s.OA = b.glass.Own.Status()
 		s.BMP = b.monitor.Status()
 		s.StateWriteErrors = b.validator.Store.Errors()
 		s.StateFailing = b.validator.Store.Failing()
-		s.Neighbors = b.neighborStatuses(data.table.Providers(s.ASN))
+		s.Neighbors = b.glass.Neighbors.Statuses(data.table.Providers(s.ASN))
 	}
 	if c := g.config.Load().RPKI; phase == api.PhaseStarting && !c.Hold {
 		s.RPKI.FailsOpenAt = now.Add(c.StartupWait - time.Since(data.waitingSince))
@@ -53,22 +51,4 @@ func (g *Gateway) Status() api.Status {
 func (g *Gateway) Stalled() bool {
 	b := g.bgp.Load()
 	return b != nil && b.gate.Stalled()
-}
-
-func (b *bgpSide) oaStatus() *api.OAStatus {
-	own := b.validator.Originator.Report()
-	received := b.validator.Verifier.Counts()
-	s := &api.OAStatus{
-		Status: own.Status, WaitingFor: own.WaitingFor, DisablingUntil: own.DisablingUntil,
-		SigningKey: own.Signer, RolloverAt: own.RolloverAt, OwnRoutes: []api.OwnCount{},
-		SignaturesMade: own.Signatures, PrevalidationFailures: own.Failures,
-		SignaturesChecked: received.SignaturesChecked, AOPLEntries: received.AOPL, GraceClocks: received.GraceClocks,
-	}
-	for tally, n := range own.Routes {
-		s.OwnRoutes = append(s.OwnRoutes, api.OwnCount{Standing: tally.Standing.String(), Reason: tally.Reason, Routes: n})
-	}
-	slices.SortFunc(s.OwnRoutes, func(a, b api.OwnCount) int {
-		return cmp.Or(cmp.Compare(a.Standing, b.Standing), cmp.Compare(a.Reason, b.Reason))
-	})
-	return s
 }

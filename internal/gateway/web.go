@@ -1,14 +1,11 @@
 package gateway
 
 import (
-	"net/netip"
-
 	"github.com/scionproto/scion/pkg/addr"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/traffic"
 	"github.com/isthmus-gw/isthmus/internal/web"
-	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/sispi"
 )
@@ -26,7 +23,7 @@ func (g *Gateway) webSource() web.Source {
 		Routes:      on(&g.bgp, "bgp", (*bgpSide).routes),
 		Held:        on(&g.bgp, "bgp", (*bgpSide).held),
 		OwnPrefixes: on(&g.bgp, "bgp", (*bgpSide).ownPrefixes),
-		OwnRoute:    on(&g.bgp, "bgp", func(b *bgpSide, p netip.Prefix) (*api.OwnRoute, error) { return b.ownRoute(p), nil }),
+		OwnRoute:    on(&g.bgp, "bgp", (*bgpSide).ownRoute),
 
 		Segments: on(&g.scion, "scion", (*scionSide).segments),
 		Beacons:  on(&g.scion, "scion", (*scionSide).beacons),
@@ -48,8 +45,4 @@ func (g *Gateway) trafficOf(ia addr.IA) traffic.Series {
 		return b.history.Of(ia)
 	}
 	return traffic.Series{}
-}
-
-func (b *bgpSide) ownPrefixes(standing string) ([]netip.Prefix, error) {
-	return b.validator.Originator.Prefixes(func(s oa.Standing) bool { return standing == "" || s.String() == standing }), nil
 }

@@ -1,4 +1,4 @@
-package gateway
+package lookingglass
 
 import (
 	"github.com/isthmus-gw/isthmus/bgp/gate"

@@ -1,9 +1,10 @@
-package gateway
+package lookingglass
 
 import (
 	"iter"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/bmp"
 	"github.com/isthmus-gw/isthmus/bgp/mrt"
@@ -21,7 +22,7 @@ var viewNames = [policy.Directions]string{policy.In: "Adj-RIB-In", policy.Out: "
 
 // tableDump is one MRT dump of the routes that a request selects.
 type tableDump struct {
-	side      *bgpSide
+	tables    *Tables
 	request   api.RoutesRequest
 	direction policy.Direction
 	ranges    []netip.Prefix
@@ -34,25 +35,26 @@ type tableDump struct {
 	abandoned bool
 }
 
-func (g *Gateway) dumpRoutes(b *bgpSide, q api.RoutesRequest) (iter.Seq[*api.DumpPiece], error) {
-	neighbors, err := b.neighborsFor(q)
+// Dump yields the routes that q selects, in MRT.
+func (t *Tables) Dump(q api.RoutesRequest, routerID netip.Addr, now time.Time) (iter.Seq[*api.DumpPiece], error) {
+	neighbors, err := t.neighborsFor(q)
 	if err != nil {
 		return nil, err
 	}
-	d := &tableDump{side: b, request: q, direction: policy.In, indexes: map[*policy.Session]int{}}
+	d := &tableDump{tables: t, request: q, direction: policy.In, indexes: map[*policy.Session]int{}}
 	if q.Sent {
 		d.direction = policy.Out
 		// MRT cannot mark a route as withheld, so a reader would take it for sent.
 		d.request.Passed = q.Passed || !q.Refused && q.Reason == ""
 	}
-	d.ranges = b.rangesFor(q, neighbors, d.direction)
-	d.begin(g.config.Load().RouterID, neighbors)
+	d.ranges = t.rangesFor(q, neighbors, d.direction)
+	d.begin(routerID, now, neighbors)
 	return d.pieces, nil
 }
 
-func (d *tableDump) begin(routerID netip.Addr, neighbors []config.Neighbor) {
+func (d *tableDump) begin(routerID netip.Addr, now time.Time, neighbors []config.Neighbor) {
 	var sessions []mrt.Session
-	for _, p := range d.side.monitor.Peers() {
+	for _, p := range d.tables.monitor.Peers() {
 		addr := p.Remote.Addr()
 		if !slices.ContainsFunc(neighbors, func(n config.Neighbor) bool { return n.Address.Addr() == addr }) {
 			continue
@@ -62,7 +64,7 @@ func (d *tableDump) begin(routerID netip.Addr, neighbors []config.Neighbor) {
 		d.peers = append(d.peers, p)
 		sessions = append(sessions, mrt.Session{Peer: mrt.Peer{Addr: addr, ASN: p.ASN}, ID: p.ID(), Options: table.Options})
 	}
-	d.writer = mrt.NewWriter(d.side.now(), routerID, viewNames[d.direction], sessions)
+	d.writer = mrt.NewWriter(now, routerID, viewNames[d.direction], sessions)
 }
 
 func (d *tableDump) pieces(yield func(*api.DumpPiece) bool) {
@@ -85,7 +87,7 @@ func (d *tableDump) pieces(yield func(*api.DumpPiece) bool) {
 // routesOf leaves out the routes of a session that has replaced the one in the peer index.
 func (d *tableDump) routesOf(p *bmp.Peer) iter.Seq[rib.Route] {
 	return func(yield func(rib.Route) bool) {
-		for route := range d.side.matching(d.request, p.Remote.Addr(), d.direction, d.ranges) {
+		for route := range d.tables.matching(d.request, p.Remote.Addr(), d.direction, d.ranges) {
 			if d.abandoned || route.Session != p.Tables[d.direction].Session || !yield(route) {
 				return
 			}

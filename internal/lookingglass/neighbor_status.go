@@ -1,4 +1,4 @@
-package gateway
+package lookingglass
 
 import (
 	"net/netip"
@@ -11,17 +11,18 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-// neighborStatuses goes by address, since during a reload the gate may be a step ahead of the config. providers are
+// Statuses goes by address, since during a reload the gate may be a step ahead of the config. providers are
 // those of our own ASPA, if there is one.
-func (b *bgpSide) neighborStatuses(providers []rpki.ASN) []api.NeighborStatus {
+func (ns Neighbors) Statuses(providers []rpki.ASN) []api.NeighborStatus {
 	all := []api.NeighborStatus{}
 	atGate := map[netip.Addr]gate.Status{}
-	for _, n := range b.gate.Status() {
+	for _, n := range ns.gate.Status() {
 		atGate[n.Address] = n
 	}
-	for _, c := range b.neighbors() {
+	inForce := ns.config()
+	for _, c := range inForce.Neighbors {
 		if n, ok := atGate[c.Address.Addr()]; ok {
-			s := b.neighborStatus(c, n)
+			s := describeNeighbor(c, n, inForce.DropASPAInvalid)
 			s.MissingFromASPA = c.Role == policy.Provider && len(providers) > 0 && !slices.Contains(providers, s.ASN)
 			all = append(all, s)
 		}
@@ -34,7 +35,7 @@ var sessionStates = map[gate.State]api.SessionState{
 	gate.OpenSent: api.SessionOpening, gate.OpenConfirm: api.SessionOpening, gate.Established: api.SessionEstablished,
 }
 
-func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborStatus {
+func describeNeighbor(c config.Neighbor, n gate.Status, dropASPAInvalid bool) api.NeighborStatus {
 	s := api.NeighborStatus{
 		Address: n.Address, ASN: rpki.ASN(c.ASN), Description: c.Description, Role: rpki.Role(c.Role),
 		Observe: c.Observe, Router: c.Inside.Router.Addr(),
@@ -55,7 +56,7 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 		if outcome.Accepted() && outcome.Reason == policy.Blackhole {
 			s.Blackholes += count
 		}
-		if reason := b.wouldRefuse(outcome); reason != policy.NoReason {
+		if reason := outcome.WouldRefuse(dropASPAInvalid); reason != policy.NoReason {
 			s.WouldRefuse[reason.String()] += count
 		}
 		if v := outcome.Validation; v.Done() {
@@ -71,13 +72,20 @@ func (b *bgpSide) neighborStatus(c config.Neighbor, n gate.Status) api.NeighborS
 		} else {
 			s.Withheld[outcome.Reason.String()] += count
 		}
-		if reason := b.wouldRefuse(outcome); reason != policy.NoReason {
+		if reason := outcome.WouldRefuse(dropASPAInvalid); reason != policy.NoReason {
 			s.WouldWithhold[reason.String()] += count
 		}
 	}
 	return s
 }
 
-func (b *bgpSide) wouldRefuse(o policy.Outcome) policy.Reason {
-	return o.WouldRefuse(b.config.Load().DropASPAInvalid)
+// addMaintenance puts a neighbour's shutdown and drain into its status.
+func addMaintenance(s *api.NeighborStatus, m gate.Maintenance) {
+	if m.IsShutDown() {
+		s.State = api.SessionShutdown
+		s.Shutdown = &api.Maintenance{Since: m.ShutDownAt, Message: m.Message}
+	}
+	if m.IsDrained() {
+		s.Drain = &api.Maintenance{Since: m.DrainedAt}
+	}
 }

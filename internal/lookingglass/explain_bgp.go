@@ -1,4 +1,4 @@
-package gateway
+package lookingglass
 
 import (
 	"cmp"
@@ -11,92 +11,41 @@ import (
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/speaker"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/oa"
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-func (g *Gateway) explain(q api.ExplainRequest) (api.Explanation, error) {
-	if !q.Prefix.IsValid() {
-		return api.Explanation{}, errNoPrefix
-	}
-	if q.Longest {
-		return g.explainLongest(q.Prefix.Masked())
-	}
-	return g.explainPrefix(q.Prefix.Masked())
-}
-
-func (g *Gateway) explainLongest(p netip.Prefix) (api.Explanation, error) {
-	prefixes, lastInUse := g.longestMatches(p)
-	if len(prefixes) == 0 {
-		return g.explainPrefix(unmapped(p))
-	}
-	var all []api.Explanation
-	for _, prefix := range prefixes {
-		x, err := g.explainPrefix(prefix)
-		if err != nil {
-			return x, err
-		}
-		all = append(all, x)
-	}
-	x := all[0]
-	x.Covering = all[1:]
-	if lastInUse {
-		x.InUse = prefixes[len(prefixes)-1]
-	}
-	return x, nil
-}
-
-func (g *Gateway) explainPrefix(p netip.Prefix) (api.Explanation, error) {
-	x := api.Explanation{Prefix: p, Received: []api.ExplainedRoute{}, Sent: []api.SentRoute{}, Notes: []string{}}
-	data := g.data.Load()
-	x.NoRPKIData = data.table == nil
-	x.VRPs = slices.AppendSeq([]rpki.VRP{}, data.table.Covering(x.Prefix))
-	if alert := data.phase.Loss(); alert != "" {
-		x.Notes = append(x.Notes, alert)
-	} else if data.phase == api.PhaseStarting {
-		x.Notes = append(x.Notes, "there is no RPKI data yet, so routes wait")
-	}
-	if b := g.bgp.Load(); b != nil {
-		if err := b.explain(&x); err != nil {
-			return x, err
-		}
-	}
-	if b := g.bridge.Load(); b != nil {
-		b.explain(&x)
-	}
-	return x, nil
-}
-
-func (b *bgpSide) explain(x *api.Explanation) error {
+func (b *BGP) explain(x *api.Explanation) error {
 	paths, err := b.speaker.Paths(x.Prefix)
 	if errors.Is(err, speaker.ErrBusy) {
 		x.Notes = append(x.Notes, "the speaker is busy, so the best path, preferences and stale routes are not shown")
 	} else if err != nil {
 		return err
 	}
-	x.Own = b.ownRoute(x.Prefix)
-	for _, route := range b.exactly(x.Prefix, policy.In) {
+	x.Own = b.Own.Route(x.Prefix)
+	for _, route := range b.Tables.Exactly(x.Prefix, policy.In) {
 		r := b.explainReceived(route, paths)
 		x.Received = append(x.Received, r)
 		if r.Best && r.Verdict == "" && x.Own != nil && x.Own.Standing == oa.Held.String() {
 			x.Notes = append(x.Notes, fmt.Sprintf(
 				"the held route from %s is the best path, so it hides every other path from external neighbours", r.Neighbor))
 		}
-		if router := b.neighbor(r.Neighbor).Inside.Router.Addr(); r.Passed && router.IsValid() {
+		if router := b.config().Neighbor(r.Neighbor).Inside.Router.Addr(); r.Passed && router.IsValid() {
 			x.Notes = append(x.Notes, fmt.Sprintf(
 				"the route from %s goes to the router at %s, which alone knows its preference and whether it is best", r.Neighbor, router))
 		}
 		if r.Passed && b.gate.Maintenance(r.Neighbor).IsDrained() {
 			x.Notes = append(x.Notes, fmt.Sprintf("%s is drained, so its route is marked as a last resort (RFC 8326)", r.Neighbor))
 		}
-		if why := b.wouldRefuse(route.Decision.Outcome); why != policy.NoReason {
+		if why := b.Tables.wouldRefuse(route.Decision.Outcome); why != policy.NoReason {
 			x.Notes = append(x.Notes, fmt.Sprintf(
 				"the route from %s passes only because its session is observed: %s (%s)", r.Neighbor, why.Meaning(), why))
 		}
 	}
-	for _, route := range b.exactly(x.Prefix, policy.Out) {
-		r := api.SentRoute{Route: b.describeRoute(route, policy.Out)}
-		if why := cmp.Or(route.Decision.Reason, b.wouldRefuse(route.Decision.Outcome)); why != policy.NoReason {
+	for _, route := range b.Tables.Exactly(x.Prefix, policy.Out) {
+		r := api.SentRoute{Route: b.Tables.describeRoute(route, policy.Out)}
+		if why := cmp.Or(route.Decision.Reason, b.Tables.wouldRefuse(route.Decision.Outcome)); why != policy.NoReason {
 			r.Why = why.Meaning()
 		}
 		x.Sent = append(x.Sent, r)
@@ -116,7 +65,7 @@ func (b *bgpSide) explain(x *api.Explanation) error {
 
 // filteredInSpeaker lists the embedded neighbours whose export filter stops the best path. The speaker applies most
 // filters itself, so such a route never reaches the Adj-RIB-Out.
-func (b *bgpSide) filteredInSpeaker(x *api.Explanation, paths []speaker.Path) (filtered []api.SentRoute) {
+func (b *BGP) filteredInSpeaker(x *api.Explanation, paths []speaker.Path) (filtered []api.SentRoute) {
 	var best api.Route
 	if i := slices.IndexFunc(x.Received, func(r api.ExplainedRoute) bool { return r.Best }); i >= 0 {
 		best = x.Received[i].Route
@@ -129,7 +78,7 @@ func (b *bgpSide) filteredInSpeaker(x *api.Explanation, paths []speaker.Path) (f
 	for _, r := range x.Sent {
 		listed[r.Neighbor] = true
 	}
-	for _, n := range b.neighbors() {
+	for _, n := range b.config().Neighbors {
 		// Any route counts as a blackhole here, so that the filter is never blamed wrongly.
 		if n.InLine || listed[n.Address.Addr()] || n.ExportFilter.Admits(x.Prefix, best.Origin == b.localAS, n.Blackhole) {
 			continue
@@ -140,11 +89,11 @@ func (b *bgpSide) filteredInSpeaker(x *api.Explanation, paths []speaker.Path) (f
 	return filtered
 }
 
-func (b *bgpSide) explainReceived(route rib.Route, paths []speaker.Path) api.ExplainedRoute {
-	r := api.ExplainedRoute{Route: b.describeRoute(route, policy.In), Why: route.Decision.Reason.Meaning(), VRPs: []rpki.Match{}}
+func (b *BGP) explainReceived(route rib.Route, paths []speaker.Path) api.ExplainedRoute {
+	r := api.ExplainedRoute{Route: b.Tables.describeRoute(route, policy.In), Why: route.Decision.Reason.Meaning(), VRPs: []rpki.Match{}}
 	if r.Passed {
 		imported := b.gate.Rewritten(policy.In, route)
-		r.Imported = b.describeAttributes(imported.NextHop(), imported.Attrs())
+		r.Imported = b.Tables.describeAttributes(imported.NextHop(), imported.Attrs())
 	}
 	for _, p := range paths {
 		if p.Neighbor == r.Neighbor && p.PathID == r.PathID {
@@ -159,7 +108,7 @@ func (b *bgpSide) explainReceived(route rib.Route, paths []speaker.Path) api.Exp
 		return r
 	}
 	if r.ASPA != "" {
-		r.PathCause = b.validator.ExplainPath(route.Route, b.neighbor(r.Neighbor).Role)
+		r.PathCause = b.validator.ExplainPath(route.Route, b.config().Neighbor(r.Neighbor).Role)
 	}
 	evidence := b.validator.Evidence(route.Route)
 	r.VRPs = append(r.VRPs, evidence.ROV.VRPs...)
@@ -172,4 +121,13 @@ func (b *bgpSide) explainReceived(route rib.Route, paths []speaker.Path) api.Exp
 		r.AOPL = append(r.AOPL, api.Listing{SKI: l.SKI, Signed: l.Signed, Result: l.Result.String()})
 	}
 	return r
+}
+
+// staleCovering returns the prefixes that cover p, and for which graceful restart keeps a route in the speaker.
+func (b *BGP) staleCovering(p netip.Prefix) []netip.Prefix {
+	if !slices.ContainsFunc(b.config().Neighbors, func(n config.Neighbor) bool { return !n.InLine && n.RestartTime > 0 }) {
+		return nil
+	}
+	stale, _ := b.speaker.StaleCovering(p) // each prefix's explanation reports a speaker that does not answer
+	return stale
 }
