@@ -13,7 +13,7 @@ func (g *Gateway) InForce() map[string]string {
 	return map[string]string{
 		"api":    fmt.Sprint(web.listener.Addr(), web.hosts),
 		"scion":  fmt.Sprint(scion.Dir, scion.ID, scion.Policies, scion.Intervals, scion.HopLifetime, scion.Renewal, scion.CA),
-		"sispi":  fmt.Sprint(*sispi.config, sispi.file.path),
+		"sispi":  fmt.Sprint(*sispi.config, sispi.file.Path()),
 		"bridge": fmt.Sprint(*g.bridge.Load().config),
 	}
 }

@@ -3,6 +3,7 @@ package gateway
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -127,4 +128,26 @@ func (f *files) readTLS(c config.TLS) *tls.Config {
 		return nil
 	})
 	return secure
+}
+
+// readSiSPI reads the trust anchors, and the certificates to trust for HTTPS.
+func (f *files) readSiSPI(c *config.SiSPI) {
+	for _, path := range c.TALs {
+		if tal, err := object.ReadTAL(path); err != nil {
+			f.errors = append(f.errors, fmt.Errorf("sispi.tals: %w", err))
+		} else {
+			f.tals = append(f.tals, tal)
+		}
+	}
+	f.use("sispi.ca", c.CA, func(text []byte) error {
+		for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+			if root, err := x509.ParseCertificate(block.Bytes); err == nil {
+				f.roots = append(f.roots, root)
+			}
+		}
+		if len(f.roots) == 0 {
+			return errors.New("holds no certificate in PEM form")
+		}
+		return nil
+	})
 }

@@ -83,7 +83,7 @@ func (g *Gateway) replaceSiSPI(old, next *sispiSide) {
 			next.inherited.Store(&last)
 		}
 	}
-	if next.file.path == old.file.path {
+	if next.file.Path() == old.file.Path() {
 		next.file = old.file
 	}
 	next.peers.Store(old.peers.Load())

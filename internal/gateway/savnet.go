@@ -1,17 +1,12 @@
 package gateway
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
-	"os"
-	"time"
 
 	"github.com/isthmus-gw/isthmus/bgp/rib"
 	"github.com/isthmus-gw/isthmus/bgp/wire"
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
-	"github.com/isthmus-gw/isthmus/internal/fileio"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
@@ -74,41 +69,4 @@ func (b *bgpSide) rank(ranking *savnet.Ranking) {
 			}
 		}
 	}
-}
-
-// peersFileVersion is the format of the file that a SAVNET agent reads.
-const peersFileVersion = 1
-
-// peersFile is that file.
-type peersFile struct {
-	path string
-	// notBefore keeps the last run's list in place while the routes come back after a restart.
-	notBefore time.Time
-}
-
-func newPeersFile(c *config.SiSPI, now time.Time) peersFile {
-	f := peersFile{path: c.PeersFile}
-	if _, err := os.Stat(f.path); err == nil {
-		f.notBefore = now.Add(c.PeersInterval / 2) // clear of the first tick, which is the one meant
-	}
-	return f
-}
-
-// update leaves a file that is already right alone, so that an agent may watch it for changes.
-func (f peersFile) update(s savnet.Selection, now time.Time) error {
-	if f.path == "" || now.Before(f.notBefore) {
-		return nil
-	}
-	content, err := json.MarshalIndent(struct {
-		Version int           `json:"version"`
-		Peers   []savnet.Peer `json:"peers"`
-	}{peersFileVersion, s.Peers}, "", "  ")
-	if err != nil {
-		return err
-	}
-	content = append(content, '\n')
-	if present, err := os.ReadFile(f.path); err == nil && bytes.Equal(present, content) {
-		return nil
-	}
-	return fileio.Replace(f.path, content, 0o644)
 }

@@ -3,9 +3,6 @@ package gateway
 import (
 	"cmp"
 	"context"
-	"crypto/x509"
-	"encoding/pem"
-	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -15,8 +12,8 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
 	"github.com/isthmus-gw/isthmus/rpki"
-	"github.com/isthmus-gw/isthmus/rpki/object"
 	"github.com/isthmus-gw/isthmus/sispi"
+	"github.com/isthmus-gw/isthmus/sispi/savnet"
 )
 
 const (
@@ -30,7 +27,7 @@ type sispiSide struct {
 	config *config.SiSPI
 	asn    rpki.ASN
 	log    *slog.Logger
-	file   peersFile
+	file   savnet.File
 	// peers is the size of the last ranking.
 	peers     atomic.Int64
 	fileError atomic.Pointer[string]
@@ -39,30 +36,9 @@ type sispiSide struct {
 	stopFollowing func()
 }
 
-// readSiSPI reads the trust anchors, and the certificates to trust for HTTPS.
-func (f *files) readSiSPI(c *config.SiSPI) {
-	for _, path := range c.TALs {
-		if tal, err := object.ReadTAL(path); err != nil {
-			f.errors = append(f.errors, fmt.Errorf("sispi.tals: %w", err))
-		} else {
-			f.tals = append(f.tals, tal)
-		}
-	}
-	f.use("sispi.ca", c.CA, func(text []byte) error {
-		for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-			if root, err := x509.ParseCertificate(block.Bytes); err == nil {
-				f.roots = append(f.roots, root)
-			}
-		}
-		if len(f.roots) == 0 {
-			return errors.New("holds no certificate in PEM form")
-		}
-		return nil
-	})
-}
-
 func (g *Gateway) newSiSPI(c *config.Config, r *repositories) *sispiSide {
-	s := &sispiSide{repositories: r, config: c.SiSPI, asn: c.ASN, log: g.log, file: newPeersFile(c.SiSPI, time.Now())}
+	s := &sispiSide{repositories: r, config: c.SiSPI, asn: c.ASN, log: g.log}
+	s.file = savnet.NewFile(c.SiSPI.PeersFile, c.SiSPI.PeersInterval, time.Now())
 	s.follow = func(ctx context.Context) { g.followSiSPI(ctx, s) }
 	s.fileError.Store(new(string))
 	return s
@@ -104,7 +80,7 @@ func (g *Gateway) followSiSPI(ctx context.Context, s *sispiSide) {
 			continue
 		}
 		var failure string
-		if err := s.file.update(selection, time.Now()); err != nil {
+		if err := s.file.Update(selection, time.Now()); err != nil {
 			failure = err.Error()
 		}
 		if previous := s.fileError.Swap(&failure); failure != "" && failure != *previous {
