@@ -12,6 +12,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/bgp/policy"
 	"github.com/isthmus-gw/isthmus/internal/api"
+	"github.com/isthmus-gw/isthmus/internal/hostsetup"
 	"github.com/isthmus-gw/isthmus/rpki"
 	"github.com/isthmus-gw/isthmus/scion/pki"
 	"github.com/isthmus-gw/isthmus/scion/topology"
@@ -79,7 +80,7 @@ type initSite struct {
 	routerID netip.Addr
 	scionDir string
 	topology *topology.Topology
-	sig      sigEntry
+	sig      hostsetup.SIGEntry
 	// advertised is offered in any case, and learned while a router announces it. own has both, and --originate.
 	advertised, own []netip.Prefix
 	learned         []policy.Range
@@ -123,7 +124,11 @@ func (o initOptions) site() (_ *initSite, err error) {
 		return nil, fmt.Errorf("--scion-dir: %w", err)
 	}
 	s.topology = dir.Topology
-	s.sig, err = findSIGEntry(o.scionDir, s.topology, o.scionID)
+	service, err := s.topology.Instance(o.scionID)
+	if err != nil {
+		return nil, fmt.Errorf("--scion-id: %w", err)
+	}
+	s.sig, err = hostsetup.FindSIGEntry(o.scionDir, s.topology, service.Addr())
 	return s, err
 }
 

@@ -7,15 +7,17 @@ import (
 	"strings"
 
 	"github.com/isthmus-gw/isthmus/internal/config"
+	"github.com/isthmus-gw/isthmus/internal/hostsetup"
 	"github.com/isthmus-gw/isthmus/internal/safetext"
+	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
 type initSiteResult struct {
 	// Request is for the RPKI CA to certify. Statement, in its place, is to be signed in a checklist.
-	Request   string          `json:"certificate_request,omitempty"`
-	Statement string          `json:"statement,omitempty"`
-	SIG       sigEntry        `json:"sig"`
-	Routers   []routerSnippet `json:"router_snippets,omitempty"`
+	Request   string             `json:"certificate_request,omitempty"`
+	Statement string             `json:"statement,omitempty"`
+	SIG       hostsetup.SIGEntry `json:"sig"`
+	Routers   []routerSnippet    `json:"router_snippets,omitempty"`
 	// Installed says what --install has changed.
 	Installed []string `json:"installed,omitempty"`
 }
@@ -54,7 +56,7 @@ func printInitSite(w io.Writer, r *initSiteResult) {
 	if r.SIG.Missing {
 		lead = "Add this under \"sigs\" in topology.json"
 	}
-	fmt.Fprintf(w, "\n%s:\n\n    %s\n", lead, safetext.Line(r.SIG.member()))
+	fmt.Fprintf(w, "\n%s:\n\n    %s\n", lead, safetext.Line(r.SIG.Member()))
 	for _, snippet := range r.Routers {
 		fmt.Fprintf(w, "\nFor a router with %s, %s has:\n\n", snippet.Program, safetext.Line(snippet.File))
 		for line := range strings.Lines(snippet.Text) {
@@ -76,4 +78,17 @@ func printInitSite(w io.Writer, r *initSiteResult) {
 			shellWord(r.Statement), shellWord(filepath.Join(filepath.Dir(r.Statement), bindingFile)))
 	}
 	fmt.Fprint(w, "\nStop any other control service or SIG that has these addresses.\n")
+}
+
+// topologyWarnings names what init cannot do on other hosts.
+func (s *initSite) topologyWarnings() (warnings []string) {
+	for _, g := range s.topology.Gateways {
+		if g.ID != s.sig.ID {
+			warnings = append(warnings, fmt.Sprintf("remotes will use the gateway %q in %s too; remove it, unless it is this one's pair", g.ID, topology.FileName))
+		}
+	}
+	if s.sig.Missing && len(s.topology.Control) > 1 {
+		warnings = append(warnings, fmt.Sprintf("the AS's other control services need the entry %q in their %s too", s.sig.ID, topology.FileName))
+	}
+	return warnings
 }

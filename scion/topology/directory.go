@@ -13,7 +13,8 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/fileio"
 )
 
-const fileName = "topology.json"
+// FileName is that of the topology in a config directory.
+const FileName = "topology.json"
 
 // Directory is an AS's directory.
 type Directory struct {
@@ -42,8 +43,8 @@ func Load(dir string) (*Directory, error) { return LoadWith(dir, net.DefaultReso
 // LoadWith is Load for a caller that knows the hosts from an earlier time. A name that does not resolve
 // then keeps its address, since the DNS may well depend on the routing that waits for this file.
 func LoadWith(dir string, resolver Resolver, known Hosts) (*Directory, error) {
-	path := filepath.Join(dir, fileName)
-	text, err := fileio.ReadText(path, maxFileSize)
+	path := filepath.Join(dir, FileName)
+	text, err := fileio.ReadText(path, MaxFileSize)
 	if err != nil {
 		return nil, err
 	}
@@ -65,7 +66,7 @@ func LoadWith(dir string, resolver Resolver, known Hosts) (*Directory, error) {
 	for _, note := range notes {
 		d.Unsupported = append(d.Unsupported, path+": "+note)
 	}
-	if d.MasterKey, err = fileio.ParseText(filepath.Join(dir, "keys", "master0.key"), maxFileSize, parseMasterKey); err != nil {
+	if d.MasterKey, err = fileio.ParseText(filepath.Join(dir, "keys", "master0.key"), MaxFileSize, parseMasterKey); err != nil {
 		return nil, err
 	}
 	others, err := unsupportedFiles(dir)

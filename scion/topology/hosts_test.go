@@ -25,7 +25,7 @@ func (z zone) LookupNetIP(_ context.Context, _, host string) (answers []netip.Ad
 
 // withHost makes a directory whose sample has a host in place of 127.0.0.11.
 func withHost(t *testing.T, host string) string {
-	return write(t, map[string]string{fileName: strings.ReplaceAll(sample(t), "127.0.0.11", host)})
+	return write(t, map[string]string{FileName: strings.ReplaceAll(sample(t), "127.0.0.11", host)})
 }
 
 func TestHostNamesResolve(t *testing.T) {
@@ -79,7 +79,7 @@ func (silentResolver) LookupNetIP(ctx context.Context, _, _ string) ([]netip.Add
 
 func TestASilentResolverIsWaitedForOnce(t *testing.T) {
 	text := strings.NewReplacer("127.0.0.11", "a.test", "[::1]", "b.test").Replace(sample(t))
-	dir := write(t, map[string]string{fileName: text})
+	dir := write(t, map[string]string{FileName: text})
 	known := Hosts{"a.test": netip.MustParseAddr("192.0.2.1"), "b.test": netip.MustParseAddr("192.0.2.2")}
 	synctest.Test(t, func(t *testing.T) {
 		start := time.Now()

@@ -3,9 +3,9 @@ package topology
 import "time"
 
 const (
-	// maxFileSize bounds topology.json and the files that are searched for settings, in bytes.
+	// MaxFileSize bounds topology.json and the files that are searched for settings, in bytes.
 	// An AS with 1,000 interfaces needs about 300 KB.
-	maxFileSize = 16 << 20
+	MaxFileSize = 16 << 20
 	// maxDepth bounds the nesting of topology.json, which needs 6 levels.
 	maxDepth = 16
 	// maxNotes bounds the unknown keys of topology.json.

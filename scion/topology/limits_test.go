@@ -10,7 +10,7 @@ import (
 )
 
 func TestALargeTopologyIsRefused(t *testing.T) {
-	testenv.RefusesLargeFile(t, fileName, maxFileSize, func(path string) error {
+	testenv.RefusesLargeFile(t, FileName, MaxFileSize, func(path string) error {
 		_, err := Load(filepath.Dir(path))
 		return err
 	})

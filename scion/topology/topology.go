@@ -82,11 +82,11 @@ func (t *Topology) Gateway(id string) (Gateway, error) {
 	}
 	switch {
 	case len(ids) == 0:
-		return Gateway{}, fmt.Errorf("sigs in %s has no entry", fileName)
+		return Gateway{}, fmt.Errorf("sigs in %s has no entry", FileName)
 	case id == "":
-		return Gateway{}, fmt.Errorf("sigs in %s has the entries %q, and none is named as ours", fileName, ids)
+		return Gateway{}, fmt.Errorf("sigs in %s has the entries %q, and none is named as ours", FileName, ids)
 	}
-	return Gateway{}, fmt.Errorf("sigs in %s has no entry %q; it has %q", fileName, id, ids)
+	return Gateway{}, fmt.Errorf("sigs in %s has no entry %q; it has %q", FileName, id, ids)
 }
 
 // Instance returns the address of the control service with that ID.
@@ -94,7 +94,7 @@ func (t *Topology) Instance(id string) (netip.AddrPort, error) {
 	address, ok := t.Control[id]
 	if !ok {
 		return address, fmt.Errorf("control_service in %s has no entry %q; it has %q",
-			fileName, id, slices.Sorted(maps.Keys(t.Control)))
+			FileName, id, slices.Sorted(maps.Keys(t.Control)))
 	}
 	return address, nil
 }

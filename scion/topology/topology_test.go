@@ -36,7 +36,7 @@ func write(t *testing.T, files map[string]string) string {
 	if err := os.Mkdir(filepath.Join(dir, "keys"), 0o700); err != nil {
 		t.Fatal(err)
 	}
-	for _, set := range []map[string]string{{fileName: sample(t), "keys/master0.key": masterKey}, files} {
+	for _, set := range []map[string]string{{FileName: sample(t), "keys/master0.key": masterKey}, files} {
 		for name, text := range set {
 			if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 				t.Fatal(err)
@@ -61,9 +61,9 @@ func TestLoad(t *testing.T) {
 	shouted := strings.NewReplacer("parent", "PARENT", "ff00", "FF00", "isd_as", "ISD_AS").Replace(sample(t))
 	for name, files := range map[string]map[string]string{
 		"clean":       nil,
-		"Windows":     {fileName: "\ufeff" + strings.ReplaceAll(sample(t), "\n", "\r\n"), "keys/master0.key": "\ufeff" + masterKey + "\r\n"},
-		"letter case": {fileName: shouted},
-		"generated":   {fileName: strings.Replace(sample(t), "{", `{"test_dispatcher": true,`, 1)},
+		"Windows":     {FileName: "\ufeff" + strings.ReplaceAll(sample(t), "\n", "\r\n"), "keys/master0.key": "\ufeff" + masterKey + "\r\n"},
+		"letter case": {FileName: shouted},
+		"generated":   {FileName: strings.Replace(sample(t), "{", `{"test_dispatcher": true,`, 1)},
 		"bystanders":  {"br1.toml": "[general]\nid = 'br1'", "prometheus.yml": "global: {}"},
 	} {
 		if got, err := load(t, files); err != nil || !reflect.DeepEqual(got, want) {
@@ -107,8 +107,8 @@ func TestMistakesAreNamed(t *testing.T) {
 		{`127.0.0.11:30056`, ``, `gateway "sig1": data_addr`},
 		{`"attributes": []`, `"x": ` + strings.Repeat("[", 20) + strings.Repeat("]", 20), "nested more than"},
 	} {
-		_, err := load(t, map[string]string{fileName: strings.Replace(sample(t), c.from, c.to, 1)})
-		if err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), fileName) {
+		_, err := load(t, map[string]string{FileName: strings.Replace(sample(t), c.from, c.to, 1)})
+		if err == nil || !strings.Contains(err.Error(), c.want) || !strings.Contains(err.Error(), FileName) {
 			t.Errorf("%s for %s: got %v, want %q", c.to, c.from, err, c.want)
 		}
 	}
@@ -121,9 +121,9 @@ func TestMistakesAreNamed(t *testing.T) {
 
 func TestUnsupportedIsNamed(t *testing.T) {
 	for _, c := range []struct{ file, text, want string }{
-		{fileName, strings.Replace(sample(t), "discovery_service", "hidden_segment_lookup_service", 1), "hidden paths"},
-		{fileName, strings.Replace(sample(t), "allow_interfaces", "allowed", 1), `line 33: the key "allowed"`},
-		{fileName, strings.Replace(sample(t), `"remote_interface_id": 9,`, "", 1), "interface 7 is not announced"},
+		{FileName, strings.Replace(sample(t), "discovery_service", "hidden_segment_lookup_service", 1), "hidden paths"},
+		{FileName, strings.Replace(sample(t), "allow_interfaces", "allowed", 1), `line 33: the key "allowed"`},
+		{FileName, strings.Replace(sample(t), `"remote_interface_id": 9,`, "", 1), "interface 7 is not announced"},
 		{"staticInfoConfig.json", "{}", "static info"},
 		{"groups.yml", "groups:\n  a: {}", "hidden paths"},
 		{"up.YAML", "\ufeffBestSetSize: 5\r\n", "policy files"},

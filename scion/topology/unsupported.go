@@ -44,7 +44,7 @@ func unsupportedIn(path string) []string {
 	if ext != ".toml" && ext != ".yml" && ext != ".yaml" {
 		return nil
 	}
-	switch text, err := fileio.ReadText(path, maxFileSize); {
+	switch text, err := fileio.ReadText(path, MaxFileSize); {
 	case err != nil:
 		return []string{"it cannot be searched for settings: " + err.Error()}
 	case ext == ".toml":

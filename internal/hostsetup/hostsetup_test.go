@@ -1,4 +1,4 @@
-package main
+package hostsetup
 
 import (
 	"encoding/json"
@@ -14,13 +14,13 @@ import (
 
 func TestTheSIGEntryIsAddedAndAllElseKept(t *testing.T) {
 	at := netip.MustParseAddrPort("[2001:db8::1]:30256")
-	entry := sigEntry{ID: "sig2", Control: at, Data: at, Probe: at}
+	entry := SIGEntry{ID: "sig2", Control: at, Data: at, Probe: at}
 	const head = "{ \"note\":\t{\"sigs\": {}}, \"mtu\": 1472"
 	for tail, entries := range map[string]int{
 		"}": 1, "\r\n}\r\n": 1, `, "sigs": null}`: 1, `, "sigs" : { } , "z": 1}`: 1, `, "sigs": {"sig1": {}}, "z": 1}`: 2,
 	} {
 		text := testenv.OK(entry.addTo([]byte(head + tail)))
-		var file struct{ SIGs map[string]sigEntry }
+		var file struct{ SIGs map[string]SIGEntry }
 		if err := json.Unmarshal(text, &file); err != nil || len(file.SIGs) != entries || file.SIGs["sig2"].Probe != at || !strings.HasPrefix(string(text), head) {
 			t.Errorf("%q becomes %s (%v)", tail, text, err)
 		}

@@ -1,4 +1,4 @@
-package main
+package hostsetup
 
 import (
 	"bytes"
@@ -17,16 +17,11 @@ import (
 	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
-const (
-	topologyFile    = "topology.json"
-	maxTopologySize = 16 << 20
-)
-
 // usualSIGPorts are the reference's, for control, data and probes.
 var usualSIGPorts = []uint16{30256, 30056, 30856}
 
-// sigEntry is our entry under "sigs" in topology.json.
-type sigEntry struct {
+// SIGEntry is our entry under "sigs" in topology.json.
+type SIGEntry struct {
 	ID      string         `json:"id,omitempty"`
 	Control netip.AddrPort `json:"ctrl_addr"`
 	Data    netip.AddrPort `json:"data_addr"`
@@ -35,28 +30,24 @@ type sigEntry struct {
 	Missing bool `json:"missing"`
 }
 
-// findSIGEntry returns the entry on the host of our control service, or makes one up.
-func findSIGEntry(dir string, t *topology.Topology, controlID string) (sigEntry, error) {
-	control, err := t.Instance(controlID)
-	if err != nil {
-		return sigEntry{}, fmt.Errorf("--scion-id: %w", err)
-	}
+// FindSIGEntry returns the entry on the host of our control service, or makes one up.
+func FindSIGEntry(dir string, t *topology.Topology, host netip.Addr) (SIGEntry, error) {
 	for _, g := range t.Gateways {
-		if g.Control.Addr() == control.Addr() {
-			return sigEntry{ID: g.ID, Control: g.Control, Data: g.Data, Probe: g.Probe}, nil
+		if g.Control.Addr() == host {
+			return SIGEntry{ID: g.ID, Control: g.Control, Data: g.Data, Probe: g.Probe}, nil
 		}
 	}
-	text, err := fileio.ReadText(filepath.Join(dir, topologyFile), maxTopologySize)
+	text, err := fileio.ReadText(filepath.Join(dir, topology.FileName), topology.MaxFileSize)
 	if err != nil {
-		return sigEntry{}, err
+		return SIGEntry{}, err
 	}
 	ports := freePorts(t.Dispatched, text)
 	if len(ports) < len(usualSIGPorts) {
-		return sigEntry{}, errors.New("dispatched_ports in topology.json has no three free ports for the tunnel; " +
+		return SIGEntry{}, errors.New("dispatched_ports in topology.json has no three free ports for the tunnel; " +
 			"set it to a range such as 31000-32767, and restart the border routers")
 	}
-	at := func(i int) netip.AddrPort { return netip.AddrPortFrom(control.Addr(), ports[i]) }
-	e := sigEntry{Control: at(0), Data: at(1), Probe: at(2), Missing: true}
+	at := func(i int) netip.AddrPort { return netip.AddrPortFrom(host, ports[i]) }
+	e := SIGEntry{Control: at(0), Data: at(1), Probe: at(2), Missing: true}
 	for n := 1; e.ID == "" || slices.ContainsFunc(t.Gateways, func(g topology.Gateway) bool { return g.ID == e.ID }); n++ {
 		e.ID = fmt.Sprint("sig", n)
 	}
@@ -84,17 +75,17 @@ func freePorts(dispatched topology.PortRange, text []byte) (ports []uint16) {
 	return ports
 }
 
-// member is the entry as "sigs" has it.
-func (e sigEntry) member() string {
+// Member is the entry as "sigs" has it.
+func (e SIGEntry) Member() string {
 	return fmt.Sprintf(`%q: {"ctrl_addr": %q, "data_addr": %q, "probe_addr": %q}`, e.ID, e.Control, e.Data, e.Probe)
 }
 
 // addTo returns a topology with the entry, and with every other byte as it was.
-func (e sigEntry) addTo(text []byte) ([]byte, error) {
+func (e SIGEntry) addTo(text []byte) ([]byte, error) {
 	splice := func(from, to int64, insert string) []byte {
 		return slices.Concat(text[:from], []byte(insert), text[to:])
 	}
-	object := "{\n    " + e.member() + "\n  }"
+	object := "{\n    " + e.Member() + "\n  }"
 	d := json.NewDecoder(bytes.NewReader(text))
 	if _, err := d.Token(); err != nil {
 		return nil, err
@@ -118,15 +109,15 @@ func (e sigEntry) addTo(text []byte) ([]byte, error) {
 		if len(entries) == 0 {
 			return splice(start, end, object), nil
 		}
-		return splice(start+1, start+1, "\n    "+e.member()+","), nil
+		return splice(start+1, start+1, "\n    "+e.Member()+","), nil
 	}
 	return splice(end, end, ",\n  \"sigs\": "+object), nil
 }
 
-// install keeps the earlier file beside the new one. It writes in place, so that the owner, the mode and any links stay.
-func (e sigEntry) install(dir string) (change string, _ error) {
-	path := filepath.Join(dir, topologyFile)
-	before, err := fileio.ReadText(path, maxTopologySize)
+// Install keeps the earlier file beside the new one. It writes in place, so that the owner, the mode and any links stay.
+func (e SIGEntry) Install(dir string) (change string, _ error) {
+	path := filepath.Join(dir, topology.FileName)
+	before, err := fileio.ReadText(path, topology.MaxFileSize)
 	if err != nil {
 		return "", err
 	}
@@ -139,17 +130,4 @@ func (e sigEntry) install(dir string) (change string, _ error) {
 		return "", err
 	}
 	return fmt.Sprintf("added %q to sigs in %s, and kept %s", e.ID, path, filepath.Base(backup)), os.WriteFile(path, after, 0)
-}
-
-// topologyWarnings names what init cannot do on other hosts.
-func (s *initSite) topologyWarnings() (warnings []string) {
-	for _, g := range s.topology.Gateways {
-		if g.ID != s.sig.ID {
-			warnings = append(warnings, fmt.Sprintf("remotes will use the gateway %q in %s too; remove it, unless it is this one's pair", g.ID, topologyFile))
-		}
-	}
-	if s.sig.Missing && len(s.topology.Control) > 1 {
-		warnings = append(warnings, fmt.Sprintf("the AS's other control services need the entry %q in their %s too", s.sig.ID, topologyFile))
-	}
-	return warnings
 }

@@ -1,4 +1,4 @@
-package main
+package hostsetup
 
 import (
 	"cmp"
@@ -11,17 +11,19 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/isthmus-gw/isthmus/scion/topology"
 )
 
-// shareSCIONDir lets a user read what a control service needs, and add renewed certificates. It uses ACLs, since
+// ShareSCIONDir lets a user read what a control service needs, and add renewed certificates. It uses ACLs, since
 // the border routers rely on the owners and groups. It follows no link out of the directory, whose owner is not root.
-func shareSCIONDir(dir string, uid uint32) (change string, _ error) {
+func ShareSCIONDir(dir, account string, uid uint32) (change string, _ error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return "", err
 	}
 	defer root.Close()
-	names := []string{".", topologyFile, "keys", "keys/master0.key", "crypto"}
+	names := []string{".", topology.FileName, "keys", "keys/master0.key", "crypto"}
 	for _, tree := range []string{"certs", "crypto/as"} {
 		err = errors.Join(err, fs.WalkDir(root.FS(), tree, func(name string, _ fs.DirEntry, err error) error {
 			names = append(names, name)
@@ -32,9 +34,9 @@ func shareSCIONDir(dir string, uid uint32) (change string, _ error) {
 		err = cmp.Or(err, grant(root, name, uid, name == "crypto/as"))
 	}
 	if err != nil {
-		return "", fmt.Errorf("cannot give the user %s access to %s: %w", unitAccount, dir, err)
+		return "", fmt.Errorf("cannot give the user %s access to %s: %w", account, dir, err)
 	}
-	return fmt.Sprintf("let the user %s read %s and write its crypto/as, by ACLs", unitAccount, dir), nil
+	return fmt.Sprintf("let the user %s read %s and write its crypto/as, by ACLs", account, dir), nil
 }
 
 // aclEntry is as in the extended attribute, which linux/posix_acl_xattr.h defines.
