@@ -41,7 +41,7 @@ type inputs struct {
 
 func newArbiter() *arbiter {
 	a := new(arbiter)
-	a.ledger = newLedger(func(c *claim) { logVerdict(a.byIA[c.party.ia].log, c.prefix, c.verdict) })
+	a.ledger = newLedger(func(c *claim) { logVerdict(a.byIA[c.claimant.ia].log, c.prefix, c.verdict) })
 	return a
 }
 
@@ -82,9 +82,9 @@ func (a *arbiter) assess(stateOf func(addr.IA) tunnel.State, now time.Time) (dra
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, r := range a.remotes {
-		standing, claimed := r.assess(stateOf(r.ia), now)
-		drained = drained || standing.drained && !a.ledger.party(r.ia).drained
-		a.ledger.setStanding(r.ia, standing)
+		eligibility, claimed := r.assess(stateOf(r.ia), now)
+		drained = drained || eligibility.drained && !a.ledger.claimant(r.ia).drained
+		a.ledger.setEligibility(r.ia, eligibility)
 		var gone []goneClaim
 		for _, c := range a.ledger.setClaims(r.ia, claimed) {
 			if c.wasAuthorised {
@@ -118,14 +118,14 @@ func (a *arbiter) settle(in inputs, holdings map[netip.Prefix]tunnel.Holding, no
 }
 
 func (a *arbiter) decision(contest *contest, c *claim) decision {
-	return decision{c.prefix, a.byIA[c.party.ia], c.verdict, contest.standby(c)}
+	return decision{c.prefix, a.byIA[c.claimant.ia], c.verdict, contest.standby(c)}
 }
 
 // decisions returns a remote's claims that have been judged. One remote at a time keeps the lock brief.
 func (a *arbiter) decisions(r *remote) []decision {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	p := a.ledger.parties[r.ia]
+	p := a.ledger.claimants[r.ia]
 	if p == nil {
 		return nil
 	}

@@ -59,7 +59,7 @@ func TestALossOfAuthorityGoesBeforeTheBacklog(t *testing.T) {
 	l, now := newLedger(func(*claim) {}), time.Now()
 	table := rpki.NewTable(rpki.Data{VRPs: []rpki.VRP{vrp(alphaNet, 24, alphaASN)}})
 	l.setTable(table, rpki.Change{})
-	l.setStanding(alpha, standing{grants: []grant{{asn: alphaASN}}})
+	l.setEligibility(alpha, eligibility{grants: []grant{{asn: alphaASN}}})
 	l.setClaims(alpha, bindtest.Prefixes(alphaNet))
 	l.settle(now)
 	l.setClaims(beta, sortedHosts(3*settleBatch))

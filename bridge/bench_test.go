@@ -62,7 +62,7 @@ func newCrowd(b *testing.B, remotes int) *crowd {
 	c.tunnel.setRemotes(c.tunnelRemotes)
 	c.underlay.addresses.Store(new([]netip.Addr))
 	c.settle()
-	c.surveyor.survey(time.Now())
+	c.scanner.scan(time.Now())
 	c.settle()
 	return c
 }
@@ -100,8 +100,8 @@ func (c *crowd) idle() {
 			c.announcer.kernelRoutesChanged()
 		}
 		polling.follow(context.Background(), c.arbiter.all())
-		c.surveyor.survey(now)
-		for range 2 { // for the surveyor, and for its own tick
+		c.scanner.scan(now)
+		for range 2 { // for the scanner, and for its own tick
 			c.decider.reassess()
 			c.settle()
 		}
@@ -193,7 +193,7 @@ func BenchmarkPacketsStop(b *testing.B) {
 	c.table = whole
 	bindtest.Check(c.Reconfigure(&s))
 	c.settle()
-	c.surveyor.survey(time.Now())
+	c.scanner.scan(time.Now())
 	c.claimAll()
 	var theirROA, theirKey, ourROA rpki.Update
 	theirROA.WithdrawVRP(c.first)

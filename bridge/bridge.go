@@ -8,7 +8,7 @@
 // ledger, who holds which prefix. Three loops move the results from part to part:
 //
 //	decider    RPKI and the remotes ─▶ the tunnel's table. It never waits for BGP, so packets stop in time.
-//	surveyor   the clock and the BGP table ─▶ bindings, our candidates and our offer
+//	scanner    the clock and the BGP table ─▶ bindings, our candidates and our offer
 //	announcer  winners ─▶ the speaker
 //
 // Each part has its own state, under its own lock or replaced whole. Locks nest only from the tunnel's driver to the
@@ -45,7 +45,7 @@ type Bridge struct {
 	underlay   *underlay
 
 	decider   *decider
-	surveyor  *surveyor
+	scanner   *scanner
 	announcer *announcer
 
 	started atomic.Bool // the tunnel has its first table
@@ -71,7 +71,7 @@ func New(settings *Settings, env Environment) (*Bridge, error) {
 	b.drained.Store(store.get(env.IA).record.Drained)
 	b.advertiser = newAdvertiser(b.newHolder(env.IA), env.SCION)
 	b.decider = newDecider(b)
-	b.surveyor = newSurveyor(b)
+	b.scanner = newScanner(b)
 	b.announcer = newAnnouncer(b)
 	b.underlay = &underlay{env: env, settings: &b.settings, changed: b.Wake, refresh: wake.NewSignal()}
 	b.tunnel = newTunnelDriver(env, func() {
@@ -94,11 +94,11 @@ func (b *Bridge) newHolder(ia addr.IA) *holder {
 func (b *Bridge) Run(ctx context.Context) {
 	defer close(b.stopped)
 	var wg sync.WaitGroup
-	wg.Go(func() { b.store.run(ctx, b.surveyor.save, b.advertiser, b.arbiter.all) })
+	wg.Go(func() { b.store.run(ctx, b.scanner.save, b.advertiser, b.arbiter.all) })
 	wg.Go(func() { b.tunnel.run(ctx) })
 	wg.Go(func() { b.underlay.run(ctx) })
 	wg.Go(func() { b.decider.run(ctx) })
-	wg.Go(func() { b.surveyor.run(ctx) })
+	wg.Go(func() { b.scanner.run(ctx) })
 	wg.Go(func() { b.announcer.run(ctx) })
 	wg.Wait()
 }
@@ -122,7 +122,7 @@ func (b *Bridge) Reconfigure(s *Settings) error {
 	b.underlay.refresh.Raise()
 	b.arbiter.setRemotes(remotes)
 	b.tunnel.setRemotes(b.tunnelRemotes)
-	defer b.surveyor.wake.Raise()
+	defer b.scanner.wake.Raise()
 	defer b.requestPass()
 	return b.tunnel.configure(s.Tunnel)
 }

@@ -30,13 +30,13 @@ const (
 )
 
 // holds is true of a remote that is down, too: its traffic must not fall to a covering prefix's holder.
-func (c *claim) holds() bool { return c.refusal == "" && !c.withdrawn && !c.party.drained }
+func (c *claim) holds() bool { return c.refusal == "" && !c.withdrawn && !c.claimant.drained }
 
 // decide picks the winner and the holder from claims that have been judged.
 func (c *contest) decide(observing bool, now time.Time) {
 	c.winner = nil
 	for _, claim := range c.claims {
-		if claim.holds() && claim.party.outOfUse == "" && !c.ours && (c.winner == nil || claim.party.outranks(c.winner.party)) {
+		if claim.holds() && claim.claimant.outOfUse == "" && !c.ours && (c.winner == nil || claim.claimant.outranks(c.winner.claimant)) {
 			c.winner = claim
 		}
 	}
@@ -53,7 +53,7 @@ func (c *contest) decide(observing bool, now time.Time) {
 	c.claims = slices.DeleteFunc(c.claims, func(claim *claim) bool {
 		over := claim.withdrawn && claim != c.holder
 		if over {
-			delete(claim.party.claims, c.prefix)
+			delete(claim.claimant.claims, c.prefix)
 		}
 		return over
 	})
@@ -67,13 +67,13 @@ func (c *contest) setHolder(holder *claim) {
 // holding is the contest's entry in the tunnel's table.
 func (c *contest) holding(observing bool) (h tunnel.Holding) {
 	if c.holder != nil {
-		h.Holder = c.holder.party.ia
+		h.Holder = c.holder.claimant.ia
 	} else if c.ours || observing {
 		return tunnel.Holding{Ours: c.ours}
 	}
 	for _, claim := range c.claims {
 		if claim != c.holder && claim.holds() {
-			h.Standby = append(h.Standby, claim.party.ia)
+			h.Standby = append(h.Standby, claim.claimant.ia)
 		}
 	}
 	return h
@@ -82,8 +82,8 @@ func (c *contest) holding(observing bool) (h tunnel.Holding) {
 // standby says why a claim that is authorised has not won, or returns "".
 func (c *contest) standby(claim *claim) Reason {
 	switch {
-	case claim.party.outOfUse != "":
-		return claim.party.outOfUse
+	case claim.claimant.outOfUse != "":
+		return claim.claimant.outOfUse
 	case c.ours:
 		return reasonAdvertisedHere
 	case c.winner != nil && c.winner != claim:

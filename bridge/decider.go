@@ -65,7 +65,7 @@ func (d *decider) decide(now time.Time) (done bool) {
 	last := d.advertiser.claims.Load()
 	own := d.advertiser.judge(before.Table, data.Table, change, now)
 	if own != last {
-		d.surveyor.wake.Raise() // for the offer
+		d.scanner.wake.Raise() // for the offer
 	}
 	underlay, underlayKnown := d.underlay.current()
 	winners, done := d.arbiter.settle(inputs{data.Table, change, own.advertised, underlay, d.settings.Load().Observe}, d.changes, now)
@@ -73,7 +73,7 @@ func (d *decider) decide(now time.Time) (done bool) {
 	if !d.started.Load() && done && underlayKnown && d.knowsOwnPrefixes(own, &data, now) {
 		d.setTable(d.table.With(d.changes))
 		d.started.Store(true)
-		d.surveyor.wake.Raise()
+		d.scanner.wake.Raise()
 	}
 	if d.started.Load() {
 		d.applyChanges()
@@ -104,7 +104,7 @@ func (d *decider) takeRPKI(before, data *RPKI, now time.Time) (change rpki.Chang
 	}
 	if before.Starting && !data.Starting {
 		d.began = now
-		d.surveyor.wake.Raise()
+		d.scanner.wake.Raise()
 	}
 	return change
 }

@@ -209,7 +209,7 @@ func (im *importer) refresh(a *accepted, c conditions) {
 		a.blocked = reasonObserving
 	case c.drained:
 		a.blocked = reasonGatewayDrained
-	case c.tunnel.down() != nil || c.tunnel.place == place{}:
+	case c.tunnel.down() != nil || c.tunnel.endpoints == endpoints{}:
 		a.blocked = reasonTunnelDown
 	case errors.Is(a.kernelErr, tunnel.ErrRoutePending):
 		a.blocked = reasonNotRouted

@@ -15,9 +15,9 @@ import (
 // ledger decides who holds which prefix. Its setters only note what a change touches, and settle then
 // works on that alone. It reads no clock and does no I/O.
 type ledger struct {
-	table    *rpki.Table
-	parties  map[addr.IA]*party
-	contests bart.Table[*contest]
+	table     *rpki.Table
+	claimants map[addr.IA]*claimant
+	contests  bart.Table[*contest]
 	// advertised is our own prefixes, which no remote can win, and underlay the addresses that none may cover.
 	// Both are in order.
 	advertised []netip.Prefix
@@ -32,25 +32,26 @@ type ledger struct {
 	judged func(*claim)
 }
 
-// party is the ledger's entry for a remote.
-type party struct {
+// claimant is the ledger's entry for a remote.
+type claimant struct {
 	ia addr.IA
-	standing
+	eligibility
 	claimed []netip.Prefix // in order
 	claims  map[netip.Prefix]*claim
 }
 
-type standing struct {
+// eligibility is what a claimant may hold, and how it ranks.
+type eligibility struct {
 	grants   []grant
 	priority uint32
-	// outOfUse says why a party can win nothing. With drained, it holds nothing either.
+	// outOfUse says why a claimant can win nothing. With drained, it holds nothing either.
 	outOfUse Reason
 	drained  bool
 }
 
 type claim struct {
-	party  *party
-	prefix netip.Prefix
+	claimant *claimant
+	prefix   netip.Prefix
 	verdict
 	known         bool // verdict is set
 	wasAuthorised bool
@@ -59,7 +60,7 @@ type claim struct {
 }
 
 func newLedger(judged func(*claim)) *ledger {
-	return &ledger{parties: map[addr.IA]*party{}, leaving: map[*contest]bool{}, judged: judged}
+	return &ledger{claimants: map[addr.IA]*claimant{}, leaving: map[*contest]bool{}, judged: judged}
 }
 
 // setTable takes new RPKI data, or nil, and what differs from the last.
@@ -100,15 +101,15 @@ func (l *ledger) setObserving(observing bool) {
 	}
 }
 
-func (l *ledger) party(ia addr.IA) *party {
-	if l.parties[ia] == nil {
-		l.parties[ia] = &party{ia: ia, claims: map[netip.Prefix]*claim{}}
+func (l *ledger) claimant(ia addr.IA) *claimant {
+	if l.claimants[ia] == nil {
+		l.claimants[ia] = &claimant{ia: ia, claims: map[netip.Prefix]*claim{}}
 	}
-	return l.parties[ia]
+	return l.claimants[ia]
 }
 
-func (l *ledger) setStanding(ia addr.IA, s standing) {
-	p := l.party(ia)
+func (l *ledger) setEligibility(ia addr.IA, s eligibility) {
+	p := l.claimant(ia)
 	touch := l.queue
 	switch {
 	case !slices.EqualFunc(p.grants, s.grants, grant.equal):
@@ -116,7 +117,7 @@ func (l *ledger) setStanding(ia addr.IA, s standing) {
 	case p.priority == s.priority && p.outOfUse == s.outOfUse && p.drained == s.drained:
 		return
 	}
-	p.standing = s
+	p.eligibility = s
 	for prefix := range p.claims {
 		touch(l.contest(prefix))
 	}
@@ -125,7 +126,7 @@ func (l *ledger) setStanding(ia addr.IA, s standing) {
 // setClaims takes a sorted list, which must not be modified afterwards. The same list again costs nothing.
 // It returns the claims that the list no longer has.
 func (l *ledger) setClaims(ia addr.IA, claimed []netip.Prefix) (withdrawn []*claim) {
-	p := l.party(ia)
+	p := l.claimant(ia)
 	if sameSlice(claimed, p.claimed) {
 		return nil
 	}
@@ -141,7 +142,7 @@ func (l *ledger) setClaims(ia addr.IA, claimed []netip.Prefix) (withdrawn []*cla
 		switch known := p.claims[prefix]; {
 		case known == nil:
 			c := l.contest(prefix)
-			p.claims[prefix] = &claim{party: p, prefix: prefix}
+			p.claims[prefix] = &claim{claimant: p, prefix: prefix}
 			c.claims = append(c.claims, p.claims[prefix])
 			l.queue(c)
 		case known.withdrawn:
@@ -154,7 +155,7 @@ func (l *ledger) setClaims(ia addr.IA, claimed []netip.Prefix) (withdrawn []*cla
 
 // forget is for a remote that has left the config, and so has lost all authority.
 func (l *ledger) forget(ia addr.IA) {
-	for prefix, gone := range l.party(ia).claims {
+	for prefix, gone := range l.claimant(ia).claims {
 		c := l.contest(prefix)
 		c.claims = slices.DeleteFunc(c.claims, func(other *claim) bool { return other == gone })
 		if c.holder == gone {
@@ -162,7 +163,7 @@ func (l *ledger) forget(ia addr.IA) {
 		}
 		l.hurry(c)
 	}
-	delete(l.parties, ia)
+	delete(l.claimants, ia)
 }
 
 // setAdvertised takes a sorted list.
@@ -253,7 +254,7 @@ func (l *ledger) settled() bool { return len(l.urgent)+len(l.backlog) == 0 }
 
 func (l *ledger) judge(c *contest) {
 	for _, claim := range c.claims {
-		v := l.authorise(claim.party.grants, claim.prefix)
+		v := l.authorise(claim.claimant.grants, claim.prefix)
 		if v == claim.verdict && claim.known {
 			continue
 		}
@@ -281,6 +282,6 @@ func firstWithin(sorted []netip.Addr, p netip.Prefix) netip.Addr {
 	return netip.Addr{}
 }
 
-func (p *party) outranks(other *party) bool {
+func (p *claimant) outranks(other *claimant) bool {
 	return cmp.Or(cmp.Compare(p.priority, other.priority), cmp.Compare(other.ia, p.ia)) > 0
 }

@@ -17,13 +17,13 @@ import (
 
 // model is the ledger done the slow and obvious way: one prefix at a time, from nothing.
 type model struct {
-	vrps       []rpki.VRP
-	hasData    bool
-	standings  map[addr.IA]standing
-	claims     map[addr.IA][]netip.Prefix
-	advertised []netip.Prefix
-	underlay   []netip.Addr
-	observing  bool
+	vrps          []rpki.VRP
+	hasData       bool
+	eligibilities map[addr.IA]eligibility
+	claims        map[addr.IA][]netip.Prefix
+	advertised    []netip.Prefix
+	underlay      []netip.Addr
+	observing     bool
 }
 
 func within(outer, inner netip.Prefix) bool {
@@ -38,7 +38,7 @@ func (m *model) allows(g grant, p netip.Prefix) bool {
 }
 
 func (m *model) authorised(ia addr.IA, p netip.Prefix) bool {
-	return slices.ContainsFunc(m.standings[ia].grants, func(g grant) bool { return m.allows(g, p) }) && !slices.ContainsFunc(m.underlay, p.Contains)
+	return slices.ContainsFunc(m.eligibilities[ia].grants, func(g grant) bool { return m.allows(g, p) }) && !slices.ContainsFunc(m.underlay, p.Contains)
 }
 
 // holding is what the table says once every withdrawal has had its time.
@@ -46,9 +46,9 @@ func (m *model) holding(p netip.Prefix) (h tunnel.Holding) {
 	if h.Ours = slices.Contains(m.advertised, p); h.Ours || m.observing {
 		return h
 	}
-	rank := func(ia addr.IA) int { return 10*int(m.standings[ia].priority) - int(ia.AS()) }
-	for _, ia := range slices.Sorted(maps.Keys(m.standings)) {
-		if s := m.standings[ia]; slices.Contains(m.claims[ia], p) && !s.drained && m.authorised(ia, p) {
+	rank := func(ia addr.IA) int { return 10*int(m.eligibilities[ia].priority) - int(ia.AS()) }
+	for _, ia := range slices.Sorted(maps.Keys(m.eligibilities)) {
+		if s := m.eligibilities[ia]; slices.Contains(m.claims[ia], p) && !s.drained && m.authorised(ia, p) {
 			h.Standby = append(h.Standby, ia)
 			if s.outOfUse == "" && (h.Holder == 0 || rank(ia) > rank(h.Holder)) {
 				h.Holder = ia
@@ -75,7 +75,7 @@ func TestLedgerAgreesWithTheModel(t *testing.T) {
 	}), 1, 3)
 	owned := 0
 	rapid.Check(t, func(t *rapid.T) {
-		m, l := &model{standings: map[addr.IA]standing{}, claims: map[addr.IA][]netip.Prefix{}}, newLedger(func(*claim) {})
+		m, l := &model{eligibilities: map[addr.IA]eligibility{}, claims: map[addr.IA][]netip.Prefix{}}, newLedger(func(*claim) {})
 		table, now := map[netip.Prefix]tunnel.Holding{}, time.Unix(1, 0) // kept only from what settle reports
 		settle := func() {
 			for _, c := range l.settle(now) {
@@ -94,15 +94,15 @@ func TestLedgerAgreesWithTheModel(t *testing.T) {
 			},
 			"remote": func(t *rapid.T) {
 				who := ia.Draw(t, "ia")
-				m.standings[who] = standing{
+				m.eligibilities[who] = eligibility{
 					grants.Draw(t, "grants"), rapid.Uint32Max(1).Draw(t, "priority"),
 					rapid.SampledFrom([]Reason{"", "", "", reasonUnreachable, reasonDrained}).Draw(t, "absent"), false,
 				}
-				if s := m.standings[who]; s.outOfUse == reasonDrained {
+				if s := m.eligibilities[who]; s.outOfUse == reasonDrained {
 					s.drained = rapid.Bool().Draw(t, "drained")
-					m.standings[who] = s
+					m.eligibilities[who] = s
 				}
-				l.setStanding(who, m.standings[who])
+				l.setEligibility(who, m.eligibilities[who])
 			},
 			"claims": func(t *rapid.T) {
 				who := ia.Draw(t, "ia")
@@ -116,7 +116,7 @@ func TestLedgerAgreesWithTheModel(t *testing.T) {
 					return
 				}
 				who := ia.Draw(t, "ia")
-				delete(m.standings, who)
+				delete(m.eligibilities, who)
 				delete(m.claims, who)
 				l.forget(who)
 			},

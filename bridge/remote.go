@@ -149,7 +149,7 @@ func (r *remote) awaited() bool {
 
 // assess takes what the tunnel knows, and returns what the ledger needs. Until the first prefix list, and while
 // the lists are broken, the remote holds what it last claimed.
-func (r *remote) assess(state tunnel.State, now time.Time) (_ standing, claimed []netip.Prefix) {
+func (r *remote) assess(state tunnel.State, now time.Time) (_ eligibility, claimed []netip.Prefix) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.state = state
@@ -166,7 +166,7 @@ func (r *remote) assess(state tunnel.State, now time.Time) (_ standing, claimed 
 	}
 	r.setOutOfUse(r.problem(now), now)
 	r.heard = r.outOfUse == "" && r.offered && !state.Listed.IsZero()
-	return standing{r.current.Load().grants, r.config.Priority, r.outOfUse, r.service(now) == tunnel.Drained}, r.claimed
+	return eligibility{r.current.Load().grants, r.config.Priority, r.outOfUse, r.service(now) == tunnel.Drained}, r.claimed
 }
 
 // The caller holds the lock for all that follows.

@@ -123,7 +123,7 @@ func (s *Status) count(state State, reason Reason) {
 
 func (s *Status) addTunnel(t *openedTunnel) {
 	status, down := t.Status(), t.down()
-	up := down == nil && t.place != place{}
+	up := down == nil && t.endpoints != endpoints{}
 	s.Tunnel = &TunnelStatus{t.id, status.Device, up, describe(down), status.Dropped, status.KeyChanges}
 	if !up {
 		return

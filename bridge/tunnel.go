@@ -65,14 +65,14 @@ type tunnelDriver struct {
 // openedTunnel is never modified.
 type openedTunnel struct {
 	dataPlane
-	place place
+	endpoints endpoints
 	// id is our entry in the topology, and failure says why the tunnel is not the one that the config asks for.
 	id      string
 	failure error
 }
 
-// place is all of a tunnel that only a new one can change. It is zero for one without a gateway.
-type place struct {
+// endpoints are the settings that a running tunnel cannot change. They are zero for one without a gateway.
+type endpoints struct {
 	device, socket       string
 	control, data, probe netip.AddrPort
 }
@@ -138,15 +138,15 @@ func (d *tunnelDriver) setTable(table *tunnel.Table) {
 // The caller holds the lock for all that follows.
 
 // wanted returns no gateway without [bridge.tunnel].
-func (d *tunnelDriver) wanted() (*topology.Gateway, place, error) {
+func (d *tunnelDriver) wanted() (*topology.Gateway, endpoints, error) {
 	if d.config == nil {
-		return nil, place{}, nil
+		return nil, endpoints{}, nil
 	}
 	g, err := d.env.SCION().Topology().Gateway(d.config.ID)
 	if err != nil {
-		return nil, place{}, err
+		return nil, endpoints{}, err
 	}
-	return &g, place{d.config.Device, d.config.Socket, g.Control, g.Data, g.Probe}, nil
+	return &g, endpoints{d.config.Device, d.config.Socket, g.Control, g.Data, g.Probe}, nil
 }
 
 func (d *tunnelDriver) follow(retry bool) {
@@ -154,7 +154,7 @@ func (d *tunnelDriver) follow(retry bool) {
 	g, at, err := d.wanted()
 	switch {
 	case t.failure != nil && !retry:
-	case t.down() != nil || err != nil || at != t.place:
+	case t.down() != nil || err != nil || at != t.endpoints:
 		d.reopen()
 	case g != nil && g.ID != t.id:
 		d.current.Store(&openedTunnel{t.dataPlane, at, g.ID, nil})

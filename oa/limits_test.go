@@ -51,7 +51,7 @@ func TestAFullAOPLListsNoMore(t *testing.T) {
 	}
 }
 
-func TestPastTheLimitOnDeparturesEveryOlderAttestationIsAReplay(t *testing.T) {
+func TestPastTheLimitOnWithdrawnVRPsEveryOlderAttestationIsAReplay(t *testing.T) {
 	testenv.FullSize(t)
 	d, bystander := withdrawnVRPs{of: map[Origination][]withdrawal{}}, Origination{prefix, ours}
 	for n := range maxWithdrawn + 1 {

@@ -27,7 +27,7 @@ func (s Stream[Request, Piece]) HandleRead(mux *http.ServeMux, serve func(Reques
 			return sendPieces(ctx, budget, pieces, stream)
 		}, handlerOptions...)
 	mux.HandleFunc(servicePath+s.name, func(w http.ResponseWriter, r *http.Request) {
-		handler.ServeHTTP(patientWriter{w}, r)
+		handler.ServeHTTP(deadlineWriter{w}, r)
 	})
 }
 
@@ -45,17 +45,17 @@ func sendPieces[Piece any](ctx context.Context, budget *httplimit.Budget, pieces
 	}
 }
 
-// patientWriter gives each write the time that the server gives a whole answer.
-type patientWriter struct{ http.ResponseWriter }
+// deadlineWriter gives each write the time that the server gives a whole answer.
+type deadlineWriter struct{ http.ResponseWriter }
 
-func (w patientWriter) Write(p []byte) (int, error) {
+func (w deadlineWriter) Write(p []byte) (int, error) {
 	if err := http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(callTimeout)); err != nil {
 		return 0, err
 	}
 	return w.ResponseWriter.Write(p)
 }
 
-func (w patientWriter) Flush() { _ = http.NewResponseController(w.ResponseWriter).Flush() } // the next write reports a failure
+func (w deadlineWriter) Flush() { _ = http.NewResponseController(w.ResponseWriter).Flush() } // the next write reports a failure
 
 // Call asks the gateway that runs with the given state directory, and gives each piece to take. An answer that is cut
 // short is an error.

@@ -15,7 +15,7 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki"
 )
 
-func TestATableDoesNotWaitForAllDeparturesToBeWritten(t *testing.T) {
+func TestATableDoesNotWaitForAllWithdrawnVRPsToBeWritten(t *testing.T) {
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
 	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
@@ -26,7 +26,7 @@ func TestATableDoesNotWaitForAllDeparturesToBeWritten(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	before := rpki.Data{RouterKeys: []rpki.RouterKey{key}} // only the departures of an AS that attests are stored
+	before := rpki.Data{RouterKeys: []rpki.RouterKey{key}} // only the withdrawn VRPs of an AS that attests are stored
 	for i := range 10_000 {
 		prefix := netip.PrefixFrom(netip.AddrFrom4([4]byte{11, byte(i >> 8), byte(i)}), 24)
 		before.VRPs = append(before.VRPs, rpki.VRP{Prefix: prefix, MaxLength: 24, ASN: 65002})
@@ -56,7 +56,7 @@ func TestATableDoesNotWaitForAllDeparturesToBeWritten(t *testing.T) {
 			expectStored := func(all bool) {
 				t.Helper()
 				if stored, err := db.LoadOA(); err != nil || (len(stored.Withdrawn) == len(before.VRPs)) != all {
-					t.Errorf("%d departures of %d are stored: %v", len(stored.Withdrawn), len(before.VRPs), err)
+					t.Errorf("%d withdrawn VRPs of %d are stored: %v", len(stored.Withdrawn), len(before.VRPs), err)
 				}
 			}
 			b.revalidator.Install(rpki.NewTable(before), true)

@@ -16,7 +16,7 @@ var listed = map[string]string{
 		ARouteThatNoMessageCanHoldIsWithdrawn`,
 	"bgp/speaker": `NobodyHangsOnABusySpeaker PathsPastTheLimitAreNotSent`,
 	"oa": `LeakedTableIsHeldPastTheLimit ClockChangesTheVerdict OneOriginCannotTakeEveryGraceClock GraceClocksAreLimitedInAll
-		OneRouterCannotFillTheAOPL AFullAOPLListsNoMore PastTheLimitOnDeparturesEveryOlderAttestationIsAReplay
+		OneRouterCannotFillTheAOPL AFullAOPLListsNoMore PastTheLimitOnWithdrawnVRPsEveryOlderAttestationIsAReplay
 		SignaturesThatGoUnusedAreForgotten AnAlarmPastTheLimitJudgesAllRoutes`,
 
 	"rpki":     `CrowdedPrefixesAgreeWithOracle`,

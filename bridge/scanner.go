@@ -7,27 +7,27 @@ import (
 	"github.com/isthmus-gw/isthmus/internal/wake"
 )
 
-// surveyor is the loop that looks for what no event announces: expiries, TRC updates and our own BGP routes.
-type surveyor struct {
+// scanner is the loop that looks for what no event announces: expiries, TRC updates and our own BGP routes.
+type scanner struct {
 	*Bridge
 	wake, save wake.Signal
 	finder     *finder
 }
 
-func newSurveyor(b *Bridge) *surveyor {
+func newScanner(b *Bridge) *scanner {
 	var lastRun snapshot
 	if b.env.Restarting {
 		lastRun = b.store.get(b.env.IA).snapshot
 	}
-	return &surveyor{Bridge: b, wake: wake.NewSignal(), save: wake.NewSignal(), finder: newFinder(b.env.Router, lastRun, time.Now())}
+	return &scanner{Bridge: b, wake: wake.NewSignal(), save: wake.NewSignal(), finder: newFinder(b.env.Router, lastRun, time.Now())}
 }
 
-func (s *surveyor) run(ctx context.Context) {
+func (s *scanner) run(ctx context.Context) {
 	polling := &pollers{scion: s.env.SCION, tunnel: s.tunnel, stops: map[*remote]context.CancelFunc{}}
 	defer polling.wg.Wait()
 	for tick := time.Tick(tickInterval); ; {
 		polling.follow(ctx, s.arbiter.all())
-		s.survey(time.Now())
+		s.scan(time.Now())
 		if s.started.Load() && !wake.Sleep(ctx, passPause) {
 			return
 		}
@@ -40,7 +40,7 @@ func (s *surveyor) run(ctx context.Context) {
 	}
 }
 
-func (s *surveyor) survey(now time.Time) {
+func (s *scanner) scan(now time.Time) {
 	a := s.advertiser
 	a.update(a.prove)
 	for _, r := range s.arbiter.all() {
