@@ -160,7 +160,8 @@ func newEntry(d Binding, vrps []rpki.VRP, p netip.Prefix, data RPKI) (_ Entry, r
 	for i, vrp := range vrps {
 		roa := ROA{vrp, expiryOf(vrp, data.Repositories)}
 		if d.Valid && !roa.Expires.IsZero() && (e.Expires.IsZero() || roa.Expires.Before(e.Expires)) {
-			e.Expires, e.First = roa.Expires, "ROA "+vrp.String()
+			e.Expires = roa.Expires
+			e.First = "ROA " + vrp.String()
 		}
 		if i < maxListedROAs {
 			e.ROAs = append(e.ROAs, roa)

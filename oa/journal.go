@@ -98,7 +98,8 @@ func (j *Journal) take() (taken Records, more bool) {
 	if j.changes.empty() {
 		return taken, false
 	}
-	taken, j.changes = j.changes, NewRecords()
+	taken = j.changes
+	j.changes = NewRecords()
 	if len(taken.Withdrawn) <= withdrawalsPerWrite {
 		j.queue = nil
 		return taken, false

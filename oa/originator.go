@@ -69,7 +69,8 @@ func NewOriginator(config OriginatorConfig, stored Records, now time.Time) *Orig
 	o := &Originator{config: config, routes: map[netip.Prefix]*ownRoute{}, records: map[netip.Prefix]OwnRecord{}, dirty: true}
 	o.presigned = map[netip.Prefix]signature{}
 	if stored.Status != nil {
-		o.status, o.statusChosen = *stored.Status, true
+		o.status = *stored.Status
+		o.statusChosen = true
 	}
 	for key, record := range stored.Own {
 		if key.Origin == config.ASN {

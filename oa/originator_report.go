@@ -45,7 +45,8 @@ func (o *Originator) Report() OriginatorReport {
 		r.Signer = o.signer.ski
 	} else if r.Status == Enabled || r.Status == Enabling {
 		// The stored status stays Enabled, since attestations are out there that a Disable must take back.
-		r.Status, r.WaitingFor = Enabling, o.waitingFor()
+		r.Status = Enabling
+		r.WaitingFor = o.waitingFor()
 	}
 	if r.Status == Disabling {
 		r.DisablingUntil = o.status.Commanded.Add(disablingPeriod)

@@ -64,7 +64,9 @@ func (o *Originator) evaluate(prefix netip.Prefix, route *ownRoute, now time.Tim
 	standing, reason := o.prevalidate(prefix, route, now)
 	if standing != route.standing || reason != route.reason {
 		wasFailed := route.standing.Failed()
-		route.standing, route.reason, route.since = standing, reason, now
+		route.standing = standing
+		route.reason = reason
+		route.since = now
 		o.report(prefix, route, wasFailed)
 	}
 	o.attest(prefix, route, now)

@@ -26,7 +26,8 @@ type signedFields struct {
 func (o *Originator) fieldsFor(state rpki.State) signedFields {
 	s := signedFields{key: o.signer, kind: oBit, result: resultOf(state)}
 	if o.status.Status == Disabling {
-		s.kind, s.result = 0, ResultNotApplicable
+		s.kind = 0
+		s.result = ResultNotApplicable
 	}
 	if o.config.Strict {
 		s.kind |= vBit

@@ -78,5 +78,6 @@ func (s *signatures) rotate() {
 }
 
 func (s *signatures) rotateLocked() {
-	s.previous, s.current = s.current, map[signatureName]bool{}
+	s.previous = s.current
+	s.current = map[signatureName]bool{}
 }

@@ -86,7 +86,8 @@ func (o *Originator) command(to Status, now time.Time) error {
 		return fmt.Errorf("the OA-Status was changed at %s, and may change again at %s", formatTime(o.status.Commanded), formatTime(allowed))
 	}
 	record := o.status
-	record.Status, record.Commanded = to, now
+	record.Status = to
+	record.Commanded = now
 	o.setStatus(record)
 	o.dirty = true
 	return nil
@@ -113,7 +114,8 @@ func (o *Originator) setStatus(record StatusRecord) {
 	if record.Status != o.status.Status {
 		o.config.Log.Info("OA-Status changed", "from", o.status.Status, "to", record.Status)
 	}
-	o.status, o.statusChosen = record, true
+	o.status = record
+	o.statusChosen = true
 	o.config.Journal.note(func(r *Records) { r.Status = &record })
 }
 
@@ -154,13 +156,15 @@ func (o *Originator) chooseKey(record *StatusRecord, now time.Time) *Key {
 	case o.table == nil:
 		return nil
 	case !o.published(keys.Next):
-		record.NextKey, record.NextKeySeen = rpki.SKI{}, time.Time{}
+		record.NextKey = rpki.SKI{}
+		record.NextKeySeen = time.Time{}
 		if o.published(keys.Current) {
 			return keys.Current
 		}
 		return nil
 	case record.NextKey != keys.Next.ski:
-		record.NextKey, record.NextKeySeen = keys.Next.ski, now
+		record.NextKey = keys.Next.ski
+		record.NextKeySeen = now
 	}
 	// Other ASes' validators may lag ours, so the old key signs on until they must have the new one.
 	if switchAt := record.NextKeySeen.Add(o.config.RolloverWait); o.published(keys.Current) && now.Before(switchAt) {

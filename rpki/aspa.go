@@ -53,7 +53,8 @@ func (t *Table) patchASPAs(changes map[ASN][]ASN) {
 		}
 	}
 	next = append(next, base...)
-	t.aspas, t.providers = next, make(map[ASN][]ASN, len(next))
+	t.aspas = next
+	t.providers = make(map[ASN][]ASN, len(next))
 	for _, a := range next {
 		t.providers[a.Customer] = a.Providers
 	}

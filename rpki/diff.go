@@ -28,6 +28,7 @@ func Diff(before, after *Table) Change {
 	difference(before.keys, after.keys, keyEntry.compare, key, key)
 	aspa := func(a *ASPA) { c.ASPAs = append(c.ASPAs, a.Customer) }
 	difference(before.aspas, after.aspas, (*ASPA).compare, aspa, aspa)
-	c.Keys, c.ASPAs = sortedSet(c.Keys, cmp.Compare[ASN]), sortedSet(c.ASPAs, cmp.Compare[ASN])
+	c.Keys = sortedSet(c.Keys, cmp.Compare[ASN])
+	c.ASPAs = sortedSet(c.ASPAs, cmp.Compare[ASN])
 	return c
 }

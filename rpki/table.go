@@ -62,7 +62,9 @@ func NewTable(data Data) *Table {
 }
 
 func (t *Table) setKeys(keys []keyEntry) {
-	t.keys, t.unusable, t.usable = keys, 0, make(map[keyName]*ecdsa.PublicKey, len(keys))
+	t.keys = keys
+	t.unusable = 0
+	t.usable = make(map[keyName]*ecdsa.PublicKey, len(keys))
 	for _, k := range keys {
 		if name := (keyName{k.ASN, k.SKI}); k.public == nil {
 			t.unusable++

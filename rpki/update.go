@@ -206,7 +206,8 @@ const blockLen = 128
 
 func (p *blockList[T]) add(x T) {
 	if len(p.top) == blockLen {
-		p.full, p.top = append(p.full, p.top), make([]T, 0, blockLen)
+		p.full = append(p.full, p.top)
+		p.top = make([]T, 0, blockLen)
 	}
 	p.top = append(p.top, x)
 }

@@ -36,11 +36,13 @@ func (r *Reader) parseBGP4MP(subtype uint16, c *cursor) error {
 		return errSkipped
 	}
 	var sender, receiver Peer
-	sender.ASN, receiver.ASN = c.asn(!form.as4), c.asn(!form.as4)
+	sender.ASN = c.asn(!form.as4)
+	receiver.ASN = c.asn(!form.as4)
 	c.take(2) // Interface Index
 	afi := c.uint16()
 	family, ok := familyOf(afi)
-	sender.Addr, receiver.Addr = c.addr(family), c.addr(family)
+	sender.Addr = c.addr(family)
+	receiver.Addr = c.addr(family)
 	if form.local {
 		sender, receiver = receiver, sender
 	}
@@ -84,7 +86,8 @@ func (r *Reader) readUpdate(sender Peer, body []byte, options wire.Options) erro
 func (r *Reader) addSections(sections [2]wire.Section, route Route) {
 	for _, s := range sections {
 		for nlri := range s.All() {
-			route.Prefix, route.PathID = nlri.Prefix, nlri.PathID
+			route.Prefix = nlri.Prefix
+			route.PathID = nlri.PathID
 			r.routes = append(r.routes, route)
 		}
 	}

@@ -18,7 +18,8 @@ type cursor struct {
 
 func (c *cursor) take(n int) []byte {
 	if n > len(c.rest) {
-		c.rest, c.short = nil, true
+		c.rest = nil
+		c.short = true
 		return make([]byte, n)
 	}
 	field := c.rest[:n:n]

@@ -68,7 +68,8 @@ func (s Section) All() iter.Seq[NLRI] {
 		for b := s.data; len(b) > 0; {
 			var n NLRI
 			if s.addPath {
-				n.PathID, b = be.Uint32(b), b[4:]
+				n.PathID = be.Uint32(b)
+				b = b[4:]
 			}
 			n.Prefix, b, _ = CutPrefix(b, s.Family)
 			if !yield(n) {

@@ -130,13 +130,15 @@ func (o *Open) note(capability CapabilityCode, v []byte) (ok bool) {
 		if len(v) != 4 || o.fourOctetAS && o.ASN != be.Uint32(v) {
 			return false
 		}
-		o.fourOctetAS, o.ASN = true, be.Uint32(v)
+		o.fourOctetAS = true
+		o.ASN = be.Uint32(v)
 	case capAddPath:
 		return o.noteAddPath(v)
 	case capExtendedMessage:
 		o.extendedMessage = true
 	case capGracefulRestart:
-		o.GracefulRestart, o.GracefulNotification = true, len(v) > 0 && v[0]&0x40 != 0
+		o.GracefulRestart = true
+		o.GracefulNotification = len(v) > 0 && v[0]&0x40 != 0
 	case capRole:
 		o.Role = o.Role.with(v)
 	case capEnhancedRefresh:

@@ -139,7 +139,8 @@ func (u *Update) take(a Attr, o Options) {
 	case a.Code() == nextHop && u.Announced[0].Empty(): // RFC 4760 section 3: ignored
 		u.Discarded = u.Discarded || !keep
 	case !keep:
-		u.Discarded, u.Fault = true, cmp.Or(u.Fault, fault)
+		u.Discarded = true
+		u.Fault = cmp.Or(u.Fault, fault)
 	case a.Code() == nextHop:
 		u.Announced[0].NextHop = a.Value()
 	default:
@@ -170,7 +171,8 @@ func (u *Update) parseMultiprotocol(a Attr, o Options) bool {
 		return false
 	}
 	n := int(v[3])
-	s.NextHop, s.data = v[4:4+n], v[5+n:]
+	s.NextHop = v[4 : 4+n]
+	s.data = v[5+n:]
 	u.Announced[1] = s
 	return (n == 16 || n == 32 || n == family.addrLen()) && s.wellFormed()
 }
@@ -187,7 +189,8 @@ func (u *Update) checkComplete(o Options) {
 	case o.TwoOctetAS && u.Attrs.Find(as4Path) != nil:
 		// Drop an AS4_PATH that must be ignored, so that no later reader finds another origin than we do.
 		if _, ok := u.Attrs.usableAS4Path(widen(u.Attrs.Find(ASPath).Value())); !ok {
-			u.Attrs, u.Discarded = u.Attrs.AppendWith(nil, 0, as4Path, nil), true
+			u.Attrs = u.Attrs.AppendWith(nil, 0, as4Path, nil)
+			u.Discarded = true
 		}
 	}
 }

@@ -74,7 +74,8 @@ func Parse(der []byte) (*Binding, error) {
 	if err != nil {
 		return nil, err
 	}
-	b.Statement, b.RawStatement = *statement, raw
+	b.Statement = *statement
+	b.RawStatement = raw
 	if err := b.readRPKIProof(&in); err != nil {
 		return nil, err
 	}

@@ -31,7 +31,8 @@ type Link struct {
 func (b *Binding) Chains(e Evidence) (c Chains) {
 	first := Link{Kind: "checklist", Expires: e.RPKI.Expires}
 	if b.router != nil {
-		first.Kind, first.Name = "router-key", fmt.Sprintf("%s of %s", b.router.ski, b.ASN)
+		first.Kind = "router-key"
+		first.Name = fmt.Sprintf("%s of %s", b.router.ski, b.ASN)
 	} else {
 		first.Name = fmt.Sprintf("%s for %.200s", b.checklist.EE.SKI, b.checklist.EE.Resources)
 	}

@@ -122,7 +122,8 @@ func ParseStatement(der []byte) (*Statement, error) {
 		!in.ReadASN1GeneralizedTime(&s.Validity.NotBefore) || !in.ReadASN1GeneralizedTime(&s.Validity.NotAfter) {
 		return nil, malformed("a field of the statement is missing or out of range")
 	}
-	s.IA, s.BaseHash = addr.MustIAFrom(addr.ISD(isd), addr.AS(as)), [sha256.Size]byte(hash)
+	s.IA = addr.MustIAFrom(addr.ISD(isd), addr.AS(as))
+	s.BaseHash = [sha256.Size]byte(hash)
 	if err := s.readLimits(in); err != nil {
 		return nil, err
 	}

@@ -49,7 +49,8 @@ func newCheckCommand() *cobra.Command {
 			return file.advise(err)
 		}
 		if result.OK = err == nil; !result.OK {
-			result.Errors, err = strings.Split(err.Error(), "\n"), judgedBad(err)
+			result.Errors = strings.Split(err.Error(), "\n")
+			err = judgedBad(err)
 		}
 		return errors.Join(err, report(cmd, result, func(w io.Writer, result checkResult) {
 			for _, warning := range result.Warnings {

@@ -12,7 +12,9 @@ func addCompletion(root *cobra.Command) {
 	for _, cmd := range allCommands(root) {
 		switch {
 		case cmd.Name() == "completion": // cobra's own would answer an unknown shell with success
-			cmd.Short, cmd.Args, cmd.RunE = "Print the completion script for a shell", cobra.ArbitraryArgs, unknownSubcommand
+			cmd.Short = "Print the completion script for a shell"
+			cmd.Args = cobra.ArbitraryArgs
+			cmd.RunE = unknownSubcommand
 		case cmd.ValidateArgs(nil) == nil && cmd.ValidateArgs([]string{"one"}) != nil:
 			cmd.ValidArgsFunction = cobra.NoFileCompletions
 		}

@@ -95,9 +95,12 @@ func (o initOptions) config(site *initSite) ([]byte, error) {
 	if o.stateDir == "" && strings.HasPrefix(path, "/etc/") {
 		f.StateDir = config.SystemStateDir
 	}
-	f.API.HTTP, f.OA.Key = o.http, place(o.key)
-	f.RPKI.Caches, f.RPKI.File = o.caches, place(o.export)
-	f.SCION.ConfigDir, f.SCION.ID = place(o.scionDir), o.scionID
+	f.API.HTTP = o.http
+	f.OA.Key = place(o.key)
+	f.RPKI.Caches = o.caches
+	f.RPKI.File = place(o.export)
+	f.SCION.ConfigDir = place(o.scionDir)
+	f.SCION.ID = o.scionID
 
 	lists := slices.Concat(o.originate, o.neighbors, o.listen, o.nextHops, o.prefixes, o.customerPrefixes)
 	// A bridge needs the AS for its binding, with or without BGP.

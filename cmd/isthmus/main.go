@@ -22,7 +22,8 @@ func main() {
 
 func newRootCommand() *cobra.Command {
 	root := group("isthmus", "A gateway for the border between BGP and SCION")
-	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SilenceErrors = true
+	root.SilenceUsage = true
 	root.PersistentFlags().Bool(jsonFlag, false, "print JSON instead of text")
 	root.AddCommand(commands()...)
 	addVersionFlag(root)

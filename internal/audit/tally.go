@@ -41,7 +41,8 @@ func newTally(table *rpki.Table, req Request) *tally {
 		invalid: map[announcement]*finding{},
 	}
 	if req.ListInvalid {
-		t.InvalidRoutes, t.paths.invalid = []Route{}, map[string]InvalidPath{}
+		t.InvalidRoutes = []Route{}
+		t.paths.invalid = map[string]InvalidPath{}
 	}
 	return t
 }

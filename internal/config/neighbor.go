@@ -142,7 +142,8 @@ func readProtection(s *section, external bool) gate.Protection {
 	}
 	switch {
 	case gtsm:
-		p.TTL, p.MinTTL = 255, 255-(max(hops, 1)-1)
+		p.TTL = 255
+		p.MinTTL = 255 - (max(hops, 1) - 1)
 	case distant:
 		p.TTL = cmp.Or(hops, 255)
 	default:

@@ -35,7 +35,8 @@ func InNamespace(m *testing.M, furnish string) {
 		errNoNamespace = errors.New(outerNamespaceVar + " is already set")
 	default:
 		cmd := exec.CommandContext(context.Background(), "ip", "-batch", "-")
-		cmd.Stdin, errNoNamespace = strings.NewReader(furnish), nil
+		cmd.Stdin = strings.NewReader(furnish)
+		errNoNamespace = nil
 		if out, err := cmd.CombinedOutput(); err != nil {
 			fmt.Fprintf(os.Stderr, "set up the network namespace: %v: %s", err, out)
 			os.Exit(1)
@@ -60,7 +61,8 @@ func rerunInNamespace(current string) (status int, err error) {
 	defer runtime.UnlockOSThread()
 	cmd := exec.CommandContext(context.Background(), "/proc/self/exe", os.Args[1:]...) //nolint:gosec // ourselves, with our own arguments
 	cmd.Env = append(os.Environ(), outerNamespaceVar+"="+current)
-	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	cmd.Stdout = os.Stdout
+	cmd.Stderr = os.Stderr
 	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Unshareflags: syscall.CLONE_NEWNS, Pdeathsig: syscall.SIGKILL}
 	if err := cmd.Start(); err != nil {
 		return 0, err

@@ -57,7 +57,8 @@ func (p Profile) template() (template *x509.Certificate, key *rsa.PrivateKey, er
 		return nil, nil, err
 	}
 	template.KeyUsage = x509.KeyUsageCertSign | x509.KeyUsageCRLSign
-	template.IsCA, template.BasicConstraintsValid = true, true
+	template.IsCA = true
+	template.BasicConstraintsValid = true
 	repository := strings.TrimSuffix(p.Repository, "/") + "/"
 	sia := []accessDescription{{oidRepository, repository}, {oidManifest, repository + ski.String() + ".mft"}, {oidNotify, p.Notify}}
 	return template, key, addSIA(template, sia...)

@@ -98,8 +98,11 @@ func (c *CA) Resume(dir string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.certificate.Manifest, err)
 	}
-	c.uri, c.crlName = cmp.Or(c.uri, signed.EE.IssuerURI), path.Base(signed.EE.CRL)
-	c.manifest, c.number, c.updated = data, manifest.Number, manifest.ThisUpdate
+	c.uri = cmp.Or(c.uri, signed.EE.IssuerURI)
+	c.crlName = path.Base(signed.EE.CRL)
+	c.manifest = data
+	c.number = manifest.Number
+	c.updated = manifest.ThisUpdate
 	for _, file := range manifest.Files {
 		if err := c.resumeFile(dir, file); err != nil {
 			return fmt.Errorf("%s: %w", c.URI(file.Name), err)

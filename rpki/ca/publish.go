@@ -64,7 +64,9 @@ func (c *CA) publishTree(p *Publication, validity Validity) error {
 	if err != nil {
 		return err
 	}
-	c.number, c.updated, c.manifest = number, validity.NotBefore, manifest
+	c.number = number
+	c.updated = validity.NotBefore
+	c.manifest = manifest
 
 	files := map[string][]byte{c.certificate.Manifest: manifest}
 	for name, content := range listed {

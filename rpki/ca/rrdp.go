@@ -125,7 +125,8 @@ func (s *rrdpSite) resume(name string) (last rrdpFile, objects map[string][]byte
 	if err != nil {
 		return last, nil, err
 	}
-	s.session, s.serial = last.Session, last.Serial
+	s.session = last.Session
+	s.serial = last.Serial
 	snapshotName := s.nameOf("snapshot", s.serial)
 	if last.Snapshot == nil || last.Snapshot.URI != s.base+snapshotName || !filepath.IsLocal(snapshotName) {
 		return last, nil, fmt.Errorf("%w: %s was written by other software or for another URI", ReasonNotOurs, filepath.Join(s.dir, name))
@@ -186,7 +187,9 @@ func (s *rrdpSite) read(name string) (file rrdpFile, err error) {
 // write returns the reference to what it wrote.
 func (s *rrdpSite) write(kind, name string, file rrdpFile) (rrdpElement, error) {
 	file.XMLName = xml.Name{Space: rrdpNamespace, Local: kind}
-	file.Version, file.Session, file.Serial = 1, s.session, s.serial
+	file.Version = 1
+	file.Session = s.session
+	file.Serial = s.serial
 	data, err := xml.MarshalIndent(file, "", "  ")
 	if err != nil {
 		return rrdpElement{}, err

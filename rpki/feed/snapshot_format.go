@@ -114,7 +114,8 @@ func decodeSnapshot(raw []byte) (map[string]rtr.Data, error) {
 			!s.ReadUint32(&d.Serial) || !s.ReadUint64(&synced) || !s.ReadUint64(&expires) || !readTable(&s, &d.Table) {
 			return nil, errDamaged
 		}
-		d.Synced, d.Expires = time.Unix(int64(synced), 0), time.Unix(int64(expires), 0)
+		d.Synced = time.Unix(int64(synced), 0)
+		d.Expires = time.Unix(int64(expires), 0)
 		sections[string(name)] = d
 	}
 	return sections, nil

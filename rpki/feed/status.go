@@ -188,7 +188,8 @@ func (h *health) count(reason string, n int) {
 
 func (h *health) fail(reason string, err error) Failure {
 	h.count(reason, 1)
-	h.up, h.last = false, Failure{reason, safetext.Line(err.Error()), time.Now()}
+	h.up = false
+	h.last = Failure{reason, safetext.Line(err.Error()), time.Now()}
 	return h.last
 }
 

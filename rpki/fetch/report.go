@@ -39,7 +39,9 @@ func (r *repository) report() Report {
 		Fetched: r.state.Fetched, Serial: r.state.Serial, Objects: r.state.Objects, Bytes: r.state.Bytes,
 	}
 	if r.err != nil {
-		report.Method, report.Reason, report.Error = "", reasonOf(r.err), safetext.Error(r.err, 2*maxErrorText)
+		report.Method = ""
+		report.Reason = reasonOf(r.err)
+		report.Error = safetext.Error(r.err, 2*maxErrorText)
 	}
 	return report
 }

@@ -39,7 +39,8 @@ func (c *Cache) updateByRRDP(ctx context.Context, s *store) (Method, error) {
 	}
 	// Only now: a 304 must mean that the copy is current.
 	if n.version == s.state.version {
-		s.state.validators, s.state.Deltas = fresh, n.deltaHashes()
+		s.state.validators = fresh
+		s.state.Deltas = n.deltaHashes()
 	}
 	return method, nil
 }

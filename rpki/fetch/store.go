@@ -70,7 +70,8 @@ func (s *store) close() {
 	if s.damaged.Swap(false) {
 		_ = os.Remove(s.path) // else the next round finds it damaged again
 	}
-	s.db, s.state = nil, state{}
+	s.db = nil
+	s.state = state{}
 }
 
 // guard turns into an error the panic or memory fault with which bbolt meets a damaged file.
@@ -109,7 +110,8 @@ func (s *store) apply(v version, changes []change) error {
 	slices.SortStableFunc(changes, func(a, b change) int { return bytes.Compare(a.key, b.key) })
 	next := s.state
 	if v != next.version {
-		next.version, next.validators = v, validators{}
+		next.version = v
+		next.validators = validators{}
 	}
 	err := s.guard(func() error {
 		return s.db.Update(func(tx *bbolt.Tx) error { return s.write(tx, &next, changes) })

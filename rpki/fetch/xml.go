@@ -102,7 +102,8 @@ func (d *document) nextTag() (element, error) {
 // each visits the root's children, and reads the file to its end.
 func (d *document) each(visit func(element) error) error {
 	for {
-		d.pending, d.equals = 0, 0
+		d.pending = 0
+		d.equals = 0
 		child, err := d.nextTag()
 		if err != nil {
 			return ReasonMalformed.because(err)

@@ -119,8 +119,10 @@ func (c *Certificate) parseNames(issuerDER, subjectDER der) error {
 	if err != nil {
 		return err
 	}
-	c.Issuer, c.issuerName = issuer.String(), issuer.folded()
-	c.Subject, c.subjectName = subject.String(), subject.folded()
+	c.Issuer = issuer.String()
+	c.issuerName = issuer.folded()
+	c.Subject = subject.String()
+	c.subjectName = subject.folded()
 	return nil
 }
 

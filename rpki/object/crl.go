@@ -54,7 +54,8 @@ func ParseCRL(data []byte) (*CRL, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.Issuer, l.issuerName = issuer.String(), issuer.folded()
+	l.Issuer = issuer.String()
+	l.issuerName = issuer.folded()
 	if l.ThisUpdate, l.NextUpdate, err = readPeriod(&in); err != nil {
 		return nil, err
 	}

@@ -75,7 +75,9 @@ func (r *Resources) add(addresses AddressRange) {
 }
 
 func (r Resources) canonical() Resources {
-	r.ASNs, r.IPv4, r.IPv6 = canonical(r.ASNs), canonical(r.IPv4), canonical(r.IPv6)
+	r.ASNs = canonical(r.ASNs)
+	r.IPv4 = canonical(r.IPv4)
+	r.IPv6 = canonical(r.IPv6)
 	return r
 }
 
@@ -93,13 +95,16 @@ func (r Resources) listsNothing() bool { return len(r.ASNs)+len(r.IPv4)+len(r.IP
 // Resolve replaces each inherited kind with the parent's.
 func (r Resources) Resolve(parent Resources) Resources {
 	if r.InheritASNs {
-		r.ASNs, r.InheritASNs = parent.ASNs, parent.InheritASNs
+		r.ASNs = parent.ASNs
+		r.InheritASNs = parent.InheritASNs
 	}
 	if r.InheritIPv4 {
-		r.IPv4, r.InheritIPv4 = parent.IPv4, parent.InheritIPv4
+		r.IPv4 = parent.IPv4
+		r.InheritIPv4 = parent.InheritIPv4
 	}
 	if r.InheritIPv6 {
-		r.IPv6, r.InheritIPv6 = parent.IPv6, parent.InheritIPv6
+		r.IPv6 = parent.IPv6
+		r.InheritIPv6 = parent.InheritIPv6
 	}
 	return r
 }

@@ -119,9 +119,11 @@ func (r *Resources) parseIPAddrBlocks(value der) error {
 			return err
 		}
 		if last = family; family == afiIPv4 {
-			r.IPv4, r.InheritIPv4 = ranges, inherit
+			r.IPv4 = ranges
+			r.InheritIPv4 = inherit
 		} else {
-			r.IPv6, r.InheritIPv6 = ranges, inherit
+			r.IPv6 = ranges
+			r.InheritIPv6 = inherit
 		}
 	}
 	return nil

@@ -128,7 +128,8 @@ func (c *collector) addASPA(uri string, aspa object.ASPA, from Provenance) {
 		union = &customer{providers: map[rpki.ASN]bool{}, Provenance: from}
 		c.aspas[aspa.Customer] = union
 	}
-	union.uris, union.Expires = append(union.uris, uri), earliest(union.Expires, from.Expires)
+	union.uris = append(union.uris, uri)
+	union.Expires = earliest(union.Expires, from.Expires)
 	for _, provider := range aspa.Providers {
 		if provider != 0 && len(union.providers) <= object.MaxProviders {
 			union.providers[provider] = true

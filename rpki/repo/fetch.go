@@ -63,7 +63,8 @@ func (f *fetch) do(ctx context.Context) (*state, *Refusal) {
 		}
 		return nil, failure
 	}
-	s.products, s.manifest.Files = products, nil
+	s.products = products
+	s.manifest.Files = nil
 	s.samples = sampleResources(products)
 	if f.OnNewIssuer != nil || slices.ContainsFunc(products, func(p *product) bool { return p.ca != nil || p.signed != nil }) {
 		s.rawManifest = manifest.data

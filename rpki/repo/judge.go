@@ -84,7 +84,8 @@ func (j *judge) judgeLevel(level []branch) (next []branch) {
 		if !j.follow(b, s) {
 			continue
 		}
-		b.crl, b.expires = s.crl, earliest(b.expires, s.expires())
+		b.crl = s.crl
+		b.expires = earliest(b.expires, s.expires())
 		j.addAuthority(b.authority)
 		for _, p := range s.products {
 			child, err := j.judgeProduct(b, p)

@@ -41,7 +41,9 @@ func decodeASPA(p pdu, layout aspaLayout) (id aspaID, providers []rpki.ASN, anno
 	}
 	flags, offset := p[2], 8
 	if layout == layoutOld {
-		flags, offset, id.ipv6 = p[8], 12, p[9]&1 != 0
+		flags = p[8]
+		offset = 12
+		id.ipv6 = p[9]&1 != 0
 	}
 	id.customer = rpki.ASN(p.uint32At(offset))
 	if flags&flagAnnounce == 0 {

@@ -71,7 +71,8 @@ func New(config Config) (*Client, error) {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	c := &Client{limiter: newQueryLimiter(), state: State{Errors: map[Reason]uint64{}}}
 	if now := time.Now(); config.Restored.aliveAt(now) {
-		c.state.Data, c.state.Restored = config.Restored, true
+		c.state.Data = config.Restored
+		c.state.Restored = true
 		// A stored time follows the wall clock, which is often set just after a start.
 		c.state.Expires = now.Add(config.Restored.Expires.Sub(now))
 	}

@@ -98,7 +98,8 @@ func readPDU(r *bufio.Reader) (pdu, error) {
 func checkHeader(h pdu) (length int, err error) {
 	spec, claimed := pduTypes[h.kind()], int64(h.uint32At(4))
 	if h.kind() == endOfData && h.version() == 0 {
-		spec.min, spec.max = 12, 12
+		spec.min = 12
+		spec.max = 12
 	}
 	switch {
 	case !h.kind().known():

@@ -192,7 +192,8 @@ func (s *session) checkPDU(p pdu, resuming bool) error {
 	case p.version() > s.version:
 		return refuse(ReasonUnsupportedVersion, p, fmt.Sprintf("version %d answers a query of version %d", p.version(), s.version))
 	default: // Some caches answer in a lower version without a word.
-		s.version, s.negotiated = p.version(), true
+		s.version = p.version()
+		s.negotiated = true
 	}
 	return nil
 }

@@ -64,7 +64,8 @@ func (c *Client) stop() {
 
 // accept publishes the data of a complete answer.
 func (c *Client) accept(data Data, aspas *aspaSet, retry time.Duration) {
-	c.aspas, c.retry = aspas, retry
+	c.aspas = aspas
+	c.retry = retry
 	c.mu.Lock()
 	wasUp := c.state.Up
 	c.state.Data = data
@@ -106,7 +107,8 @@ func (c *Client) fail(f *failure) {
 	c.state.FailedAt = time.Now()
 	c.state.Errors[f.reason]++
 	if flush {
-		c.state.Table, c.state.Restored = nil, false
+		c.state.Table = nil
+		c.state.Restored = false
 	}
 	c.mu.Unlock()
 
@@ -132,7 +134,8 @@ func (c *Client) expire() {
 		c.mu.Unlock()
 		return
 	}
-	c.state.Table, c.state.Restored = nil, false
+	c.state.Table = nil
+	c.state.Restored = false
 	c.state.Errors[ReasonExpired]++
 	c.mu.Unlock()
 

@@ -59,7 +59,8 @@ func (t *transport) Read(p []byte) (int, error) {
 
 // receive returns the next PDU, which must be complete by the deadline.
 func (t *transport) receive(deadline time.Time) (pdu, error) {
-	t.deadline, t.idling = deadline, false
+	t.deadline = deadline
+	t.idling = false
 	return readPDU(t.buffer)
 }
 
@@ -68,7 +69,8 @@ func (t *transport) await(until time.Time) (bool, error) {
 	if !time.Now().Before(until) {
 		return false, nil
 	}
-	t.deadline, t.idling = until, true
+	t.deadline = until
+	t.idling = true
 	_, err := t.buffer.Peek(1)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
 		return false, nil

@@ -79,7 +79,8 @@ func (p *pool) findWeakest() {
 	for _, m := range p.members {
 		p.others.add(m, 1)
 		if !m.stale(p.latest) && (shortest == nil || len(m.Entries) < len(shortest.Entries)) {
-			shortest, p.shortest = m, len(m.Entries)
+			shortest = m
+			p.shortest = len(m.Entries)
 		}
 	}
 	p.weakest = -1
@@ -89,7 +90,8 @@ func (p *pool) findWeakest() {
 		}
 		p.others.add(m, -1)
 		if k := p.others.cost(m, p.latest); p.weakest < 0 || k.compare(p.weakestCost) > 0 {
-			p.weakest, p.weakestCost = i, k
+			p.weakest = i
+			p.weakestCost = k
 		}
 		p.others.add(m, 1)
 	}

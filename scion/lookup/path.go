@@ -65,11 +65,13 @@ func newPath(parts ...part) (Path, bool) {
 			result.Shortcut = p.Entries[p.cut].IA
 		}
 	}
-	header.NumINF, header.NumHops = len(header.InfoFields), len(header.HopFields)
+	header.NumINF = len(header.InfoFields)
+	header.NumHops = len(header.HopFields)
 	if header.NumHops > scion.MaxHops || len(result.Interfaces) == 0 {
 		return Path{}, false
 	}
-	result.Src, result.Dst = result.Interfaces[0].IA, result.Interfaces[len(result.Interfaces)-1].IA
+	result.Src = result.Interfaces[0].IA
+	result.Dst = result.Interfaces[len(result.Interfaces)-1].IA
 	visited := []addr.IA{result.Src}
 	for link := range slices.Chunk(result.Interfaces, 2) {
 		if slices.Contains(visited, link[1].IA) {

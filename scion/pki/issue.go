@@ -137,8 +137,10 @@ func newTemplate(kind Kind, subject Name, validity Validity, pub crypto.PublicKe
 		NotBefore: validity.NotBefore, NotAfter: validity.NotAfter,
 	}
 	if kind.issues() {
-		t.BasicConstraintsValid, t.IsCA = true, true
-		t.MaxPathLen, t.MaxPathLenZero = p.pathLen, p.pathLen == 0
+		t.BasicConstraintsValid = true
+		t.IsCA = true
+		t.MaxPathLen = p.pathLen
+		t.MaxPathLenZero = p.pathLen == 0
 	}
 	if kind.InTRC() {
 		t.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageTimeStamping}

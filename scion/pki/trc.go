@@ -56,7 +56,8 @@ func ParseTRC(der []byte) (*TRC, error) {
 	if err != nil {
 		return nil, err
 	}
-	t.der, t.signerInfos = der, sd.SignerInfos
+	t.der = der
+	t.signerInfos = sd.SignerInfos
 	return t, nil
 }
 
@@ -99,7 +100,8 @@ func (t *TRC) Sign(cert *Certificate, key crypto.Signer, at time.Time) (*TRC, er
 		return nil, err
 	}
 	part := *t
-	part.der, part.signerInfos = nil, []cms.SignerInfo{si}
+	part.der = nil
+	part.signerInfos = []cms.SignerInfo{si}
 	return &part, nil
 }
 
@@ -111,7 +113,8 @@ func (t *TRC) Combine(part *TRC) (*TRC, error) {
 			ReasonDifferentPayload, part.ID, part.Digest(), t.ID, t.Digest())
 	}
 	whole := *t
-	whole.der, whole.signerInfos = nil, slices.Clone(t.signerInfos)
+	whole.der = nil
+	whole.signerInfos = slices.Clone(t.signerInfos)
 	for _, si := range part.signerInfos {
 		if !slices.ContainsFunc(whole.signerInfos, func(held cms.SignerInfo) bool {
 			return held.Serial.Cmp(si.Serial) == 0 && bytes.Equal(held.Issuer, si.Issuer)

@@ -106,13 +106,16 @@ func (e *Endpoint) peer(to Destination) (_ *peer, reused bool, _ error) {
 		}
 		p.ctx, p.end = context.WithCancelCause(context.Background())
 		if to.host.IsValid() {
-			p.service.host, p.service.port = addr.HostIP(to.host.Addr()), to.host.Port()
+			p.service.host = addr.HostIP(to.host.Addr())
+			p.service.port = to.host.Port()
 		}
 		if to.route != nil {
-			p.service.path, p.macs = to.route, macs(to.route.HopFields...)
+			p.service.path = to.route
+			p.macs = macs(to.route.HopFields...)
 		} else {
 			oneHop := e.oneHop(to.egress, time.Now())
-			p.service.path, p.macs = oneHop, macs(oneHop.FirstHop)
+			p.service.path = oneHop
+			p.macs = macs(oneHop.FirstHop)
 		}
 		return p
 	}, e.keep)

@@ -97,7 +97,8 @@ func (e *Endpoint) ListenGateway(g Gateway) (*Endpoint, error) {
 
 func listenUDP(config Config) (*Endpoint, error) {
 	e := &Endpoint{config: config, local: localTransport(config.Address.Addr())}
-	e.peers.byAS, e.peers.count = map[addr.IA]map[peerKey]*peer{}, map[uint16]int{}
+	e.peers.byAS = map[addr.IA]map[peerKey]*peer{}
+	e.peers.count = map[uint16]int{}
 	e.admitted.open = map[share]int{}
 	resetKey, err := hkdf.Key(sha256.New, config.Secret, nil, "isthmus stateless reset "+config.Address.String(), len(quic.StatelessResetKey{}))
 	if err != nil {

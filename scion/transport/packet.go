@@ -45,7 +45,8 @@ func decodePacket(data []byte) (*packet, error) {
 	if err := p.DecodeFromBytes(data, gopacket.NilDecodeFeedback); err != nil {
 		return nil, err
 	}
-	p.protocol, p.l4 = p.NextHdr, p.Payload
+	p.protocol = p.NextHdr
+	p.l4 = p.Payload
 	for _, extension := range []slayers.L4ProtocolType{slayers.HopByHopClass, slayers.End2EndClass} {
 		if p.protocol != extension {
 			continue
@@ -53,7 +54,8 @@ func decodePacket(data []byte) (*packet, error) {
 		if len(p.l4) < 2 || len(p.l4) < extensionLength(p.l4) {
 			return nil, errors.New("an extension header is cut short")
 		}
-		p.protocol, p.l4 = slayers.L4ProtocolType(p.l4[0]), p.l4[extensionLength(p.l4):]
+		p.protocol = slayers.L4ProtocolType(p.l4[0])
+		p.l4 = p.l4[extensionLength(p.l4):]
 	}
 	return p, nil
 }
@@ -89,7 +91,8 @@ func (s *socket) datagram(p *packet, underlay netip.AddrPort) (d datagram, err e
 	case inside != (p.PathType == empty.PathType):
 		return d, errors.New("the path does not fit the source AS")
 	case inside:
-		d.from.path, d.from.nextHop = empty.Path{}, underlay
+		d.from.path = empty.Path{}
+		d.from.nextHop = underlay
 		return d, nil
 	}
 	back, err := reverse(p.Path)
@@ -100,7 +103,8 @@ func (s *socket) datagram(p *packet, underlay netip.AddrPort) (d datagram, err e
 	if !ok {
 		return d, fmt.Errorf("we have no interface %d", back.egress())
 	}
-	d.from.path, d.from.nextHop = back, link.Router
+	d.from.path = back
+	d.from.nextHop = link.Router
 	return d, nil
 }
 

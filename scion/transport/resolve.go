@@ -43,7 +43,8 @@ func (e *Endpoint) takeResolution(d datagram) {
 		return
 	}
 	server := *d.from
-	server.host, server.port = addr.HostIP(host.Addr().Unmap()), host.Port()
+	server.host = addr.HostIP(host.Addr().Unmap())
+	server.port = host.Port()
 	peers := e.peers.using(server.ia, back.HopFields)
 	if len(peers) == 0 {
 		e.config.Dropped(reasonUnsolicited)

@@ -60,13 +60,15 @@ func (s Status) after(r run) Status {
 	s.Accepted = r.result.Accepted
 	s.Refused = r.result.Refused
 	s.Repositories = r.reports
-	s.FailedTALs, s.RefusedSiSPI = nil, nil
+	s.FailedTALs = nil
+	s.RefusedSiSPI = nil
 	for _, name := range r.result.FailedTALs {
 		s.FailedTALs = append(s.FailedTALs, safetext.Line(name))
 	}
 	for _, refusal := range r.result.Refusals {
 		if path.Ext(refusal.URI) == sispi.Extension && len(s.RefusedSiSPI) < maxListed {
-			refusal.URI, refusal.Detail = safetext.Line(refusal.URI), safetext.Line(refusal.Detail)
+			refusal.URI = safetext.Line(refusal.URI)
+			refusal.Detail = safetext.Line(refusal.Detail)
 			s.RefusedSiSPI = append(s.RefusedSiSPI, refusal)
 		}
 	}

@@ -156,7 +156,8 @@ func (w *Watcher) publish(state State, finished *run) {
 	logChanges(w.config.Log, w.State().Entries, state.Entries)
 
 	w.mu.Lock()
-	w.state, w.status = state, status
+	w.state = state
+	w.status = status
 	w.mu.Unlock()
 	if w.config.OnChange != nil && state.Result != nil {
 		w.config.OnChange(state)

@@ -77,7 +77,8 @@ func readSignerInfo(in *cryptobyte.String) (SignerInfo, error) {
 		!body.SkipOptionalASN1(field1) || !body.Empty() {
 		return si, errors.New("damaged SignerInfo")
 	}
-	si.Issuer, si.signedAttrs = issuer, attrs
+	si.Issuer = issuer
+	si.signedAttrs = attrs
 	return si, nil
 }
 

@@ -66,7 +66,9 @@ func issue(issuer testnet.Credential, ia addr.IA, validity pki.Validity) testnet
 // Update returns the ISD after a sensitive update that begins on the given day and changes what edit does.
 func (d ISD) Update(day int, edit func(*pki.Payload)) ISD {
 	p := d.TRC.Payload
-	p.ID, p.Validity, p.Votes = p.ID.Next(), Days(day, 365), p.Indices(pki.SensitiveVoting)
+	p.ID = p.ID.Next()
+	p.Validity = Days(day, 365)
+	p.Votes = p.Indices(pki.SensitiveVoting)
 	edit(&p)
 	d.TRC = Must(testnet.Sign(p, Epoch, d.ASes[Core].Credentials[pki.SensitiveVoting]))
 	return d
@@ -78,7 +80,8 @@ func (d ISD) Rollover(day int, grace time.Duration) ISD {
 	d.Root = testnet.Credential{Certificate: Must(pki.SelfSign(pki.Root, old.Subject, old.Validity, key)), Key: key}
 	d.CA = issue(d.Root, Core, Days(0, 365))
 	return d.Update(day, func(p *pki.Payload) {
-		p.GracePeriod, p.Certificates = grace, slices.Clone(p.Certificates)
+		p.GracePeriod = grace
+		p.Certificates = slices.Clone(p.Certificates)
 		p.Certificates[p.Indices(pki.Root)[0]] = d.Root.Certificate
 	})
 }
@@ -86,7 +89,10 @@ func (d ISD) Rollover(day int, grace time.Duration) ISD {
 // Rebase returns the ISD with a base TRC of the given number in place of its TRC.
 func (d ISD) Rebase(number uint64, edit func(*pki.Payload)) ISD {
 	p, voter := d.TRC.Payload, d.ASes[Core].Credentials
-	p.ID.Base, p.ID.Serial, p.Votes, p.GracePeriod = number, number, nil, 0
+	p.ID.Base = number
+	p.ID.Serial = number
+	p.Votes = nil
+	p.GracePeriod = 0
 	edit(&p)
 	d.TRC = Must(testnet.Sign(p, Epoch, voter[pki.SensitiveVoting], voter[pki.RegularVoting]))
 	return d
