@@ -121,8 +121,8 @@ func TestNothingFlapsThatNeedNot(t *testing.T) {
 			s := r.world.Statement(alpha, alphaASN)
 			s.Validity.NotBefore = time.Now()
 			r.offers(alpha, r.world.Bind(s))
-			if eligibilities := r.Status().Bindings; len(eligibilities) != 2 || eligibilities[0].Reason != binding.ReasonBadChain {
-				r.t.Errorf("the bindings are %+v", eligibilities)
+			if bindings := r.Status().Bindings; len(bindings) != 2 || bindings[0].Reason != binding.ReasonBadChain {
+				r.t.Errorf("the bindings are %+v", bindings)
 			}
 		},
 	} {
@@ -134,8 +134,8 @@ func TestNothingFlapsThatNeedNot(t *testing.T) {
 				r.wait(2 * tunnel.HoldTime)
 				r.want(alpha, alphaNet, StateAnnounced, "")
 				r.wantEvents()
-				if eligibilities := r.Status().Bindings; len(eligibilities) != 1 {
-					t.Errorf("the bindings are %+v", eligibilities)
+				if bindings := r.Status().Bindings; len(bindings) != 1 {
+					t.Errorf("the bindings are %+v", bindings)
 				}
 			})
 		})
