@@ -61,3 +61,27 @@ func TestASystemFileIsOnlyAddedTo(t *testing.T) {
 		t.Errorf("it has %q", got)
 	}
 }
+
+func FuzzTopologyEdit(f *testing.F) {
+	for _, seed := range []string{`{"mtu": 1472}`, ` {"sigs" : null , "z": 1} `, `{"sigs": {"sig1": {}}}`, `{"sigs": 1}`, `{"sigs"`, `[1]`} {
+		f.Add([]byte(seed))
+	}
+	at := netip.MustParseAddrPort("192.0.2.1:30256")
+	entry := SIGEntry{ID: "sig2", Control: at, Data: at, Probe: at}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		edited, err := entry.addTo(text)
+		var before map[string]json.RawMessage
+		if err != nil || json.Unmarshal(text, &before) != nil || len(before) == 0 { // init edits only a topology that has loaded
+			return
+		}
+		var after map[string]json.RawMessage
+		if err := json.Unmarshal(edited, &after); err != nil {
+			t.Fatalf("%q becomes %q: %v", text, edited, err)
+		}
+		for key, value := range before {
+			if key != "sigs" && string(after[key]) != string(value) {
+				t.Errorf("%q has changed in %q", key, edited)
+			}
+		}
+	})
+}
