@@ -1,4 +1,4 @@
-package main
+package hostsetup
 
 import (
 	"encoding/json"
@@ -14,13 +14,13 @@ import (
 
 func TestTheSIGEntryIsAddedAndAllElseKept(t *testing.T) {
 	at := netip.MustParseAddrPort("[2001:db8::1]:30256")
-	entry := sigEntry{ID: "sig2", Control: at, Data: at, Probe: at}
+	entry := SIGEntry{ID: "sig2", Control: at, Data: at, Probe: at}
 	const head = "{ \"note\":\t{\"sigs\": {}}, \"mtu\": 1472"
 	for tail, entries := range map[string]int{
 		"}": 1, "\r\n}\r\n": 1, `, "sigs": null}`: 1, `, "sigs" : { } , "z": 1}`: 1, `, "sigs": {"sig1": {}}, "z": 1}`: 2,
 	} {
 		text := testenv.OK(entry.addTo([]byte(head + tail)))
-		var file struct{ SIGs map[string]sigEntry }
+		var file struct{ SIGs map[string]SIGEntry }
 		if err := json.Unmarshal(text, &file); err != nil || len(file.SIGs) != entries || file.SIGs["sig2"].Probe != at || !strings.HasPrefix(string(text), head) {
 			t.Errorf("%q becomes %s (%v)", tail, text, err)
 		}
@@ -60,4 +60,28 @@ func TestASystemFileIsOnlyAddedTo(t *testing.T) {
 	if got := testenv.ReadFile(t, path); got != "theirs = 1\nours = 1\n" {
 		t.Errorf("it has %q", got)
 	}
+}
+
+func FuzzTopologyEdit(f *testing.F) {
+	for _, seed := range []string{`{"mtu": 1472}`, ` {"sigs" : null , "z": 1} `, `{"sigs": {"sig1": {}}}`, `{"sigs": 1}`, `{"sigs"`, `[1]`} {
+		f.Add([]byte(seed))
+	}
+	at := netip.MustParseAddrPort("192.0.2.1:30256")
+	entry := SIGEntry{ID: "sig2", Control: at, Data: at, Probe: at}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		edited, err := entry.addTo(text)
+		var before map[string]json.RawMessage
+		if err != nil || json.Unmarshal(text, &before) != nil || len(before) == 0 { // init edits only a topology that has loaded
+			return
+		}
+		var after map[string]json.RawMessage
+		if err := json.Unmarshal(edited, &after); err != nil {
+			t.Fatalf("%q becomes %q: %v", text, edited, err)
+		}
+		for key, value := range before {
+			if key != "sigs" && string(after[key]) != string(value) {
+				t.Errorf("%q has changed in %q", key, edited)
+			}
+		}
+	})
 }
