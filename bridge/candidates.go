@@ -25,9 +25,16 @@ type candidates struct {
 	complete bool
 }
 
+func (c *candidates) equal(other *candidates) bool {
+	return c.complete == other.complete && maps.Equal(c.attestations, other.attestations) && maps.Equal(c.learned, other.learned)
+}
+
 // finder searches the config and the BGP table for candidates. Only one goroutine uses it.
 type finder struct {
 	router Router // nil without a BGP side
+	// The last result was made of these.
+	fromBGP    *candidates
+	configured []netip.Prefix
 
 	// asns are those of our bindings, valid or not. vrps counts their VRPs in table by prefix.
 	table *rpki.Table
@@ -54,22 +61,31 @@ func newFinder(router Router, stored snapshot, now time.Time) *finder {
 
 // find returns last if nothing is new.
 func (f *finder) find(last *candidates, own *ownClaims, configured []netip.Prefix, grants []grant, data *RPKI, now time.Time) *candidates {
-	for _, p := range own.advertised {
-		f.advertised[p] = now
+	for p := range last.learned {
+		if listed(own.advertised, p) {
+			f.advertised[p] = now
+		}
 	}
-	next := &candidates{attestations: map[netip.Prefix]string{}, learned: map[netip.Prefix]bool{}, complete: !data.Starting}
+	fromBGP := &candidates{attestations: map[netip.Prefix]string{}, learned: map[netip.Prefix]bool{}, complete: !data.Starting}
 	if f.router != nil {
 		f.countVRPs(data.Table, grants)
-		f.learn(next, grants, now)
+		f.learn(fromBGP, grants, now)
 	}
+	maps.DeleteFunc(f.advertised, func(p netip.Prefix, at time.Time) bool { return !fromBGP.learned[p] || now.Sub(at) >= goneTime })
+	if f.fromBGP != nil && fromBGP.equal(f.fromBGP) && slices.Equal(configured, f.configured) {
+		return last
+	}
+	f.fromBGP = fromBGP
+	f.configured = configured
+
+	next := &candidates{attestations: maps.Clone(fromBGP.attestations), learned: maps.Clone(fromBGP.learned), complete: fromBGP.complete}
 	for _, p := range configured {
 		delete(next.learned, p)
 		if _, found := next.attestations[p]; !found {
 			next.attestations[p] = ""
 		}
 	}
-	maps.DeleteFunc(f.advertised, func(p netip.Prefix, at time.Time) bool { return !next.learned[p] || now.Sub(at) >= goneTime })
-	if next.complete == last.complete && maps.Equal(next.attestations, last.attestations) && maps.Equal(next.learned, last.learned) {
+	if next.equal(last) {
 		return last
 	}
 	next.sorted = slices.SortedFunc(maps.Keys(next.attestations), netip.Prefix.Compare)

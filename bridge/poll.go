@@ -3,6 +3,7 @@ package bridge
 import (
 	"bytes"
 	"context"
+	"errors"
 	"maps"
 	"sync"
 	"time"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/isthmus-gw/isthmus/internal/wake"
 	"github.com/isthmus-gw/isthmus/scion/lookup"
+	"github.com/isthmus-gw/isthmus/scion/tunnel"
 )
 
 // pollers asks each remote's control service for its offer. The tunnel fetches the prefix lists.
@@ -56,7 +58,8 @@ func (p *pollers) poll(ctx context.Context, r *remote) {
 			}
 		}
 		pause := r.noteOffer(answered, err)
-		if !answered {
+		// With no path there is no next one to try. The remote is asked again as soon as it is up.
+		if !answered && !errors.Is(err, tunnel.ReasonNoPath) {
 			pause = min(pause, retryDelay)
 		}
 		next := time.After(pause)

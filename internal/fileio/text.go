@@ -64,9 +64,12 @@ func IsDER(data []byte) bool { return len(data) > 2 && data[0] == 0x30 && data[1
 
 var indentation = regexp.MustCompile(`(?m)^[ \t]+`)
 
+// Unindent makes PEM readable that was copied from a mail or a YAML file.
+func Unindent(text []byte) []byte { return indentation.ReplaceAll(text, nil) }
+
 // PEMBlocks returns the whole PEM blocks in a text, indented or not.
 func PEMBlocks(text []byte) (blocks []*pem.Block) {
-	block, rest := pem.Decode(indentation.ReplaceAll(text, nil))
+	block, rest := pem.Decode(Unindent(text))
 	for block != nil {
 		blocks = append(blocks, block)
 		block, rest = pem.Decode(rest)

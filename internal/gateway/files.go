@@ -3,7 +3,6 @@ package gateway
 import (
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -114,14 +113,14 @@ func (f *files) readPassword(key, path, password string) string {
 func (f *files) readTLS(c config.TLS) *tls.Config {
 	secure := &tls.Config{ServerName: c.ServerName, MinVersion: tls.VersionTLS12}
 	f.use("rpki.tls.ca", c.CA, func(text []byte) error {
-		if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM(text) {
+		if secure.RootCAs = x509.NewCertPool(); !secure.RootCAs.AppendCertsFromPEM(fileio.Unindent(text)) {
 			return errors.New("holds no certificate in PEM form")
 		}
 		return nil
 	})
 	f.use("rpki.tls.cert", c.Cert, func(chain []byte) error {
 		f.useSecret("rpki.tls.key", c.Key, func(key []byte) error {
-			pair, err := tls.X509KeyPair(chain, key)
+			pair, err := tls.X509KeyPair(fileio.Unindent(chain), fileio.Unindent(key))
 			secure.Certificates = []tls.Certificate{pair}
 			return err
 		})
@@ -140,7 +139,7 @@ func (f *files) readSiSPI(c *config.SiSPI) {
 		}
 	}
 	f.use("sispi.ca", c.CA, func(text []byte) error {
-		for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+		for _, block := range fileio.PEMBlocks(text) {
 			if root, err := x509.ParseCertificate(block.Bytes); err == nil {
 				f.roots = append(f.roots, root)
 			}

@@ -82,6 +82,10 @@ func TestAReloadTakesUpNewContentUnderAnOldName(t *testing.T) {
 		w.write(name, certificate("other.pem"))
 		equal(t, name, fmt.Sprint(w.reloadText(text).Changes), want)
 	}
+	for _, name := range []string{"cache.pem", "client.pem", "roots.pem"} {
+		w.write(name, "  "+strings.ReplaceAll(certificate("other.pem"), "\n", "\r\n  "))
+		equal(t, "changes with "+name+" indented", len(w.reloadText(text).Changes), 0)
+	}
 	tal := *w.lab.TAL
 	tal.URIs = tal.URIs[:1]
 	w.write("other.tal", string(tal.Marshal()))

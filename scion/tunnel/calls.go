@@ -103,6 +103,10 @@ func (r *remote) lookUpPaths(ctx context.Context) time.Duration {
 	if lacked != (r.paths.lack() != nil) {
 		r.tunnel.changed()
 	}
+	// A remote that has long had no path at all is looked up less and less often.
+	if pause := now.Sub(r.upChanged) / 4; len(known) == 0 && pause > maxRetryDelay {
+		return min(pause, refreshTime)
+	}
 	if err != nil || r.paths.lack() != nil || !r.up && r.tunnel.local != nil {
 		return 0
 	}
@@ -148,7 +152,7 @@ func (r *remote) discover(ctx context.Context, wg *sync.WaitGroup) time.Duration
 	if hadNone != r.hasNoGateway() {
 		r.tunnel.changed()
 	}
-	if err != nil {
+	if err != nil && r.paths.lack() == nil {
 		return 0
 	}
 	return 2 * refreshTime // each lookup of paths brings it sooner

@@ -48,10 +48,12 @@ const (
 // Probes.
 const (
 	// While a remote gets traffic, and for activeTime after, the path in use is probed every fastProbe and the
-	// others every standbyProbe. Otherwise those times are idleProbe and idleStandbyProbe.
+	// others every standbyProbe. Otherwise those times are idleProbe and idleStandbyProbe. A path that is down,
+	// and needed, is probed every downProbe.
 	fastProbe        = 50 * time.Millisecond
 	standbyProbe     = 200 * time.Millisecond
-	idleProbe        = time.Second
+	idleProbe        = 1500 * time.Millisecond
+	downProbe        = time.Second
 	idleStandbyProbe = 10 * time.Second
 	activeTime       = 5 * time.Second
 	// probeBudget bounds the probes in a second to all remotes together. Past it, all intervals stretch alike.

@@ -20,8 +20,8 @@ const (
 	plainProbeOverhead = 6
 )
 
-// idleSkip is the ticks, or one more, for which an idle remote is left alone.
-const idleSkip = 4
+// answerPause is how long an idle remote is left alone while a probe is under way.
+const answerPause = 250 * time.Millisecond
 
 // prober sends all probes, on one clock, so that those of a tick leave in one system call.
 type prober struct {
@@ -69,28 +69,29 @@ type schedule struct {
 	// sent is the count of packets that it has seen, which last rose at active.
 	sent   uint64
 	active time.Time
-	// demand is the probes a second that it asks for. skip counts down the ticks until the next look.
+	// demand is the probes a second that it asks for.
 	demand float64
-	skip   int
+	// It needs no look before next, unless hops is no longer current.
+	next time.Time
+	hops *[]nextHop
 }
 
-// visit looks at an idle remote that is well only every few ticks, since a look costs more than a probe.
+// visit looks at an idle remote that is well only when a probe or its answer is due, since a look costs more than a probe.
 func (p *prober) visit(r *remote, now time.Time) {
 	s := &r.schedule
 	if sent := r.traffic.sentPackets.Load(); sent != s.sent {
 		s.sent = sent
 		s.active = now
-		s.skip = 0
+		s.next = now
 	}
-	if s.skip > 0 {
-		s.skip--
-	} else if pace := p.probe(r, now); pace.up && !pace.active && !pace.suspect {
-		s.skip = idleSkip + rand.N(2) //nolint:gosec // it only spreads the remotes over the ticks
+	if !now.Before(s.next) || s.hops != r.hops.Load() {
+		s.next = now.Add(p.probe(r, now))
 	}
 	p.demand += s.demand
 }
 
-func (p *prober) probe(r *remote, now time.Time) pace {
+// probe sends what is due, and returns how long the remote can be left alone.
+func (p *prober) probe(r *remote, now time.Time) time.Duration {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	changed := r.choose(now)
@@ -103,6 +104,8 @@ func (p *prober) probe(r *remote, now time.Time) pace {
 	inUse := r.inUse()
 	pace := pace{up: r.up, active: now.Sub(r.schedule.active) < activeTime, suspect: inUse != nil && inUse.standing().overdue > 0}
 	r.schedule.demand = 0
+	r.schedule.hops = r.hops.Load()
+	pause := idleProbe
 	for _, g := range r.gateways {
 		if !r.plain && (g.keys == nil || !g.keys.usable()) {
 			continue
@@ -110,12 +113,20 @@ func (p *prober) probe(r *remote, now time.Time) pace {
 		for _, m := range g.monitors {
 			interval := pace.interval(&m.standing, m.id == g.choice.current && (g == inUse || g.only != nil))
 			r.schedule.demand += (1 + 1.0/sizeProbeEvery) / interval.Seconds()
-			if now.Sub(m.lastProbe) >= time.Duration(float64(interval)*p.stretch*(1-m.early))-fastProbe/2 {
+			if wait := time.Duration(float64(interval)*p.stretch*(1-m.early)) - fastProbe/2 - now.Sub(m.lastProbe); wait > 0 {
+				pause = min(pause, wait)
+			} else {
 				p.send(m, g.keys, now)
+			}
+			if m.settled < m.next && m.lastProbe.Add(downTime).After(now) {
+				pause = min(pause, answerPause)
 			}
 		}
 	}
-	return pace
+	if !pace.up || pace.active || pace.suspect {
+		return 0
+	}
+	return pause
 }
 
 // pace is what the intervals of a remote's probes depend on.
@@ -128,7 +139,7 @@ type pace struct {
 func (p pace) interval(q *quality, inUse bool) time.Duration {
 	switch {
 	case q.down && (p.active || !p.up):
-		return idleProbe
+		return downProbe
 	case q.down:
 		return idleStandbyProbe
 	case p.active && (inUse || p.suspect):

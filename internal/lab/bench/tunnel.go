@@ -2,6 +2,7 @@ package bench
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -52,7 +53,7 @@ func sitePair(name string, kind sitenet.Kind) []sitenet.SiteSpec {
 func (b *bench) awaitCrossing(n *sitenet.Network, name string) (crossing, error) {
 	ctx, cancel := context.WithTimeout(b.ctx, sitesPatience)
 	defer cancel()
-	c := crossing{b, n.Site(name + "-from"), n.Site(name + "-to")}
+	c := crossing{bench: b, from: n.Site(name + "-from"), to: n.Site(name + "-to")}
 	return c, c.from.AwaitTraffic(ctx, c.to)
 }
 
@@ -145,7 +146,12 @@ func (b *bench) tunnelScaleRow() ([]Figure, error) {
 			return nil, err
 		}
 	}
-	return b.runTrials("one remote's", large, small, bulkTrial(1.3), smallTrial(1.3))
+	if err := errors.Join(pause(b.ctx, 6*small.duration()), small.measureIdle(), large.measureIdle()); err != nil {
+		return nil, err
+	}
+	figures, err := b.runTrials("one remote's", large, small, bulkTrial(1.3), smallTrial(1.3))
+	idle := Figure{What: "idle, which is not counted above", Unit: "% of a core at each end", Value: 100 * large.idle / 2}
+	return append(figures, idle.against("one remote's", 100*small.idle/2)), err
 }
 
 // enlarge has each site claim that many prefixes, under exceptions. The first two take them all, and get further

@@ -30,6 +30,8 @@ const (
 type crossing struct {
 	bench    *bench
 	from, to *sitenet.Site
+	// idle is the share of a core that both gateways take without traffic. It is not counted.
+	idle float64
 }
 
 func (c crossing) duration() time.Duration {
@@ -38,6 +40,7 @@ func (c crossing) duration() time.Duration {
 
 // cpuPer returns the CPU time of both gateways for each unit that the traffic has delivered.
 func (c crossing) cpuPer(traffic func() (delivered int64, _ error)) (float64, error) {
+	start := time.Now()
 	before, errBefore := c.cpu()
 	delivered, err := traffic()
 	after, errAfter := c.cpu()
@@ -47,7 +50,15 @@ func (c crossing) cpuPer(traffic func() (delivered int64, _ error)) (float64, er
 	if delivered == 0 {
 		return 0, errors.New("nothing has arrived")
 	}
-	return float64(after-before) / float64(delivered), nil
+	return (float64(after-before) - c.idle*float64(time.Since(start))) / float64(delivered), nil
+}
+
+// measureIdle takes long enough for the gateways' periodic work to come round.
+func (c *crossing) measureIdle() error {
+	d := 6 * c.duration()
+	share, err := c.cpuPer(func() (int64, error) { return int64(d), pause(c.bench.ctx, d) })
+	c.idle = share
+	return err
 }
 
 func (c crossing) cpu() (time.Duration, error) {
