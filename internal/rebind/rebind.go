@@ -42,7 +42,9 @@ func Listen(ctx context.Context, config net.ListenConfig, network, address strin
 // filter costs no more than such a reset, so no failure is reported.
 func DropSYNs(socket syscall.RawConn) {
 	dropAll := unix.SockFprog{Len: 1, Filter: &unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}}
-	_ = socket.Control(func(fd uintptr) { _ = unix.SetsockoptSockFprog(int(fd), unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &dropAll) })
+	_ = socket.Control(func(fd uintptr) {
+		_ = unix.SetsockoptSockFprog(int(fd), unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &dropAll)
+	})
 }
 
 func share(l net.Listener, on bool) {

@@ -2,7 +2,6 @@ package bench
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -146,12 +145,14 @@ func (b *bench) tunnelScaleRow() ([]Figure, error) {
 			return nil, err
 		}
 	}
-	if err := errors.Join(pause(b.ctx, 6*small.duration()), small.measureIdle(), large.measureIdle()); err != nil {
+	// The kernel's routes and the first lookups take a while longer.
+	if err := pause(b.ctx, 6*large.duration()); err != nil {
 		return nil, err
 	}
-	figures, err := b.runTrials("one remote's", large, small, bulkTrial(1.3), smallTrial(1.3))
-	idle := Figure{What: "idle, which is not counted above", Unit: "% of a core at each end", Value: 100 * large.idle / 2}
-	return append(figures, idle.against("one remote's", 100*small.idle/2)), err
+	small.twin = &large
+	large.twin = &small
+	idle := trial{Figure{What: "other work, in percent of a core"}, crossing.idleShare}
+	return b.runTrials("one remote's", large, small, bulkTrial(1.3), smallTrial(1.3), idle)
 }
 
 // enlarge has each site claim that many prefixes, under exceptions. The first two take them all, and get further

@@ -30,8 +30,9 @@ const (
 type crossing struct {
 	bench    *bench
 	from, to *sitenet.Site
-	// idle is the share of a core that both gateways take without traffic. It is not counted.
-	idle float64
+	// twin, if set, carries the same traffic afterwards. What this crossing's gateways use meanwhile is not
+	// counted, since no packet of theirs causes it. On an idle machine that work would cost more.
+	twin *crossing
 }
 
 func (c crossing) duration() time.Duration {
@@ -39,26 +40,39 @@ func (c crossing) duration() time.Duration {
 }
 
 // cpuPer returns the CPU time of both gateways for each unit that the traffic has delivered.
-func (c crossing) cpuPer(traffic func() (delivered int64, _ error)) (float64, error) {
-	start := time.Now()
-	before, errBefore := c.cpu()
-	delivered, err := traffic()
-	after, errAfter := c.cpu()
-	if err := errors.Join(errBefore, err, errAfter); err != nil {
+func (c crossing) cpuPer(traffic func(crossing) (delivered int64, _ error)) (float64, error) {
+	var delivered int64
+	used, err := c.cpuDuring(func() (err error) {
+		delivered, err = traffic(c)
+		return err
+	})
+	switch {
+	case err != nil:
 		return 0, err
-	}
-	if delivered == 0 {
+	case delivered == 0:
 		return 0, errors.New("nothing has arrived")
+	case c.twin == nil:
+		return float64(used) / float64(delivered), nil
 	}
-	return (float64(after-before) - c.idle*float64(time.Since(start))) / float64(delivered), nil
+	idle, err := c.cpuDuring(func() error {
+		_, err := traffic(*c.twin)
+		return err
+	})
+	return float64(used-idle) / float64(delivered), err
 }
 
-// measureIdle takes long enough for the gateways' periodic work to come round.
-func (c *crossing) measureIdle() error {
-	d := 6 * c.duration()
-	share, err := c.cpuPer(func() (int64, error) { return int64(d), pause(c.bench.ctx, d) })
-	c.idle = share
-	return err
+// idleShare returns the percentage of a core that each gateway takes without traffic.
+func (c crossing) idleShare() (float64, error) {
+	d := 2 * c.duration()
+	used, err := c.cpuDuring(func() error { return pause(c.bench.ctx, d) })
+	return 100 * used.Seconds() / d.Seconds() / 2, err
+}
+
+func (c crossing) cpuDuring(f func() error) (time.Duration, error) {
+	before, errBefore := c.cpu()
+	err := f()
+	after, errAfter := c.cpu()
+	return after - before, errors.Join(errBefore, err, errAfter)
 }
 
 func (c crossing) cpu() (time.Duration, error) {
@@ -67,10 +81,10 @@ func (c crossing) cpu() (time.Duration, error) {
 	return from.cpu + to.cpu, errors.Join(errFrom, errTo)
 }
 
-func (c crossing) cpuPerByte() (float64, error) { return c.cpuPer(c.bulk) }
+func (c crossing) cpuPerByte() (float64, error) { return c.cpuPer(crossing.bulk) }
 
 func (c crossing) cpuPerPacket() (float64, error) {
-	nanoseconds, err := c.cpuPer(c.small)
+	nanoseconds, err := c.cpuPer(crossing.small)
 	return nanoseconds / 1000, err
 }
 
