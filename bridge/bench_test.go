@@ -195,12 +195,12 @@ func BenchmarkPacketsStop(b *testing.B) {
 	c.settle()
 	c.scanner.scan(time.Now())
 	c.claimAll()
-	var theirROA, theirKey, ourROA rpki.Update
-	theirROA.WithdrawVRP(c.first)
-	theirKey.WithdrawKey(c.keys[0])
-	ourROA.WithdrawVRP(data.VRPs[len(data.VRPs)-1])
 	var worst time.Duration
 	for b.Loop() {
+		var theirROA, theirKey, ourROA rpki.Update // applying one empties it
+		theirROA.WithdrawVRP(c.first)
+		theirKey.WithdrawKey(c.keys[0])
+		ourROA.WithdrawVRP(data.VRPs[len(data.VRPs)-1])
 		for update, p := range map[*rpki.Update]netip.Prefix{&theirROA: c.first.Prefix, &theirKey: c.first.Prefix, &ourROA: s.Advertise[999]} {
 			passes := func() bool { h := c.plane.table.Get(p); return h.Ours || h.Holder != 0 || len(h.Standby) > 0 }
 			if !passes() {
