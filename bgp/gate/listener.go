@@ -84,7 +84,7 @@ func (l *listener) tryKeys(keys md5Keys) error {
 	if err != nil {
 		return err
 	}
-	defer unix.Close(fd)
+	defer func() { _ = unix.Close(fd) }()
 	for _, set := range []md5Keys{l.keys, keys} { // both take up the socket's option memory
 		for peer, key := range set {
 			if key == "" || peer.Is4() != l.configured.Addr().Is4() {

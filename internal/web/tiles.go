@@ -132,7 +132,8 @@ func bridgeTile(s *bridge.Status) tile {
 		return piece{number(s.Claims[state]) + " " + way, link("claims", "state", state)}
 	}
 	t := tile{
-		"Bridge", api.PartBridge, good, line{claims(bridge.StateAnnounced, "in"), {Text: ", "}, claims(bridge.StateAdvertised, "out")},
+		"Bridge", api.PartBridge, good,
+		line{claims(bridge.StateAnnounced, "in"), {Text: ", "}, claims(bridge.StateAdvertised, "out")},
 		upOf(up, len(s.Remotes), "remote"),
 	}
 	if s.Observe {
