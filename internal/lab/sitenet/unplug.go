@@ -5,7 +5,7 @@ import (
 	"errors"
 )
 
-// The states of a port of a Linux bridge. To remove the port would change the bridge's own MAC address.
+// The states of a port of a Linux bridge.
 const (
 	portDisabled   = 0
 	portForwarding = 3

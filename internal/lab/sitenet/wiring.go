@@ -66,9 +66,13 @@ func (s subnets) route(to []netip.Prefix, via int) string {
 	return script.String()
 }
 
+// ethernetSwitch has an address of its own. Otherwise it takes the lowest of its ports', so a new port may leave
+// every ARP cache wrong.
+const ethernetSwitch = "address 02:00:00:00:00:01 type bridge mcast_snooping 0\n"
+
 func (n *Network) wireBackbone(ctx context.Context, ases int) error {
 	var script strings.Builder
-	script.WriteString("link add lan type bridge mcast_snooping 0\n" + subnets{n.Underlay}.assign("lan", rtrNumber))
+	script.WriteString("link add lan " + ethernetSwitch + subnets{n.Underlay}.assign("lan", rtrNumber))
 	for i := range ases {
 		script.WriteString(subnets{n.Underlay}.assign("lan", i+1))
 	}
@@ -94,7 +98,7 @@ func (n *Network) behind(ctx context.Context, link subnets, routers ...*Host) (*
 	}
 	script := fmt.Sprintf("link add outside type veth peer name %s netns %d\n", InsideDevice, routers[0].thread)
 	if len(routers) > 1 {
-		script = "link add outside type bridge mcast_snooping 0\n"
+		script = "link add outside " + ethernetSwitch
 		for _, r := range routers {
 			script += fmt.Sprintf("link add port%[1]d type veth peer name %[2]s netns %[1]d\nlink set port%[1]d master outside up\n", r.thread, InsideDevice)
 		}
