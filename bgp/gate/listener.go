@@ -26,13 +26,10 @@ type listener struct {
 }
 
 // listen opens a listener that knows each peer's key before the first SYN can arrive.
-func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys, dryRun bool, departing ...net.Listener) (_ *listener, err error) {
+func listen(ctx context.Context, addr netip.AddrPort, keys md5Keys, departing ...net.Listener) (_ *listener, err error) {
 	l := &listener{configured: addr, keys: md5Keys{}}
 	config := net.ListenConfig{KeepAlive: -1, Control: func(_, _ string, c syscall.RawConn) error {
 		l.socket = c
-		if dryRun {
-			rebind.DropSYNs(c)
-		}
 		clear(l.keys) // of an earlier socket, whose address was in use
 		if err := l.addKeys(keys); err != nil {
 			return err

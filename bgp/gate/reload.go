@@ -24,7 +24,7 @@ type Reload struct {
 	byAddress map[netip.Addr]*neighbor
 	// listeners take the neighbours' dials.
 	listeners []*listener
-	// dryRun is set if Abort will follow.
+	// dryRun is set if Apply will not follow.
 	dryRun bool
 }
 
@@ -33,10 +33,14 @@ func (g *Gate) Prepare(ctx context.Context, listen []netip.AddrPort, neighbors [
 	return g.prepare(ctx, listen, neighbors, false)
 }
 
-// Try is Prepare for a dry run, so Abort must follow. No dial notices either: the present listeners keep their keys, and
-// the new ones take no connection.
+// Try is Prepare for a dry run, so Apply must not follow. The present listeners keep their keys, and the new ones are
+// closed again at once.
 func (g *Gate) Try(ctx context.Context, listen []netip.AddrPort, neighbors []Neighbor) (*Reload, error) {
-	return g.prepare(ctx, listen, neighbors, true)
+	r, err := g.prepare(ctx, listen, neighbors, true)
+	if err == nil {
+		r.Abort()
+	}
+	return r, err
 }
 
 func (g *Gate) prepare(ctx context.Context, listen []netip.AddrPort, neighbors []Neighbor, dryRun bool) (*Reload, error) {
@@ -105,7 +109,7 @@ func (r *Reload) departing(listenOn []netip.AddrPort) (all []net.Listener) {
 func (r *Reload) listenerAt(ctx context.Context, addr netip.AddrPort, present *listener, keys md5Keys, departing []net.Listener) (*listener, error) {
 	switch {
 	case present == nil:
-		return listen(ctx, addr, keys, r.dryRun, departing...)
+		return listen(ctx, addr, keys, departing...)
 	case r.dryRun:
 		return present, present.tryKeys(keys)
 	}
@@ -115,7 +119,7 @@ func (r *Reload) listenerAt(ctx context.Context, addr netip.AddrPort, present *l
 // ViaPort returns what Gate.ViaPort will return after Apply.
 func (r *Reload) ViaPort(neighbor netip.Addr) uint16 { return r.byAddress[neighbor].viaPort() }
 
-// Abort undoes Prepare.
+// Abort undoes Prepare. It may be called again.
 func (r *Reload) Abort() { r.gate.releaseListeners(r.neighbors, r.listeners) }
 
 // Pause keeps the gate from evaluating any route until resume is called, so that all new policies, and new settings of

@@ -53,7 +53,7 @@ func TestALocalRouterWithoutAKeyMustBeRootsOrOurs(t *testing.T) {
 		"another's with key": {nobody, false, true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if c.uid != os.Geteuid() {
+			if c.uid == nobody {
 				testenv.Superuser(t, "to open sockets as another user")
 			}
 			for _, routerDials := range []bool{false, true} {

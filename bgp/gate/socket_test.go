@@ -164,7 +164,9 @@ func TestADryRunLeavesTheKeysAndTakesNoDial(t *testing.T) {
 		s.must(err)
 		defer reload.Abort()
 		s.ignores(bgppeer.Config{MD5: "new"}, listenOn[0])
-		s.ignores(bgppeer.Config{Local: addr("127.0.0.6")}, addrPortOf(reload.listeners[1].Addr()))
+		if _, err := bgppeer.Connect(s.ctx, bgppeer.Config{}, addrPortOf(reload.listeners[1].Addr())); !errors.Is(err, syscall.ECONNREFUSED) {
+			t.Errorf("a dial to the new address gave %v", err)
+		}
 		s.takesTheNeighbour()
 	})
 }

@@ -12,7 +12,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 
 	"github.com/isthmus-gw/isthmus/internal/api"
 	"github.com/isthmus-gw/isthmus/internal/config"
@@ -88,16 +87,12 @@ func (g *Gateway) prepareWeb(ctx context.Context, t *transition) error {
 	if address == "" {
 		return nil
 	}
-	var listen net.ListenConfig
-	if t.dryRun {
-		listen.Control = func(_, _ string, socket syscall.RawConn) error {
-			rebind.DropSYNs(socket)
-			return nil
-		}
-	}
-	l, err := rebind.Listen(ctx, listen, "tcp", address, departing...)
+	l, err := rebind.Listen(ctx, net.ListenConfig{}, "tcp", address, departing...)
 	if err != nil {
 		return fmt.Errorf("api.http: %w", err)
+	}
+	if t.dryRun {
+		l.Close() // or it would draw clients from the running one while the routes are counted
 	}
 	opened := &webServer{address: address, listener: l, log: g.log}
 	opened.cleanup.add(func() { l.Close() })

@@ -37,16 +37,6 @@ func Listen(ctx context.Context, config net.ListenConfig, network, address strin
 	return l, nil
 }
 
-// DropSYNs is for the Control of a listener that only tries an address. A client that the listener would draw from a departing
-// one sends its SYN again and reaches that one, instead of being accepted and then reset. A kernel that refuses the
-// filter costs no more than such a reset, so no failure is reported.
-func DropSYNs(socket syscall.RawConn) {
-	dropAll := unix.SockFprog{Len: 1, Filter: &unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K}}
-	_ = socket.Control(func(fd uintptr) {
-		_ = unix.SetsockoptSockFprog(int(fd), unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &dropAll)
-	})
-}
-
 func share(l net.Listener, on bool) {
 	if tcp, ok := l.(*net.TCPListener); ok {
 		if socket, err := tcp.SyscallConn(); err == nil {
