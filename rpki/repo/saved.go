@@ -2,9 +2,7 @@ package repo
 
 import (
 	"context"
-	"encoding/gob"
 	"io"
-	"maps"
 	"slices"
 	"time"
 
@@ -12,7 +10,7 @@ import (
 	"github.com/isthmus-gw/isthmus/rpki/object"
 )
 
-// savedPoint is the part of a last good state that outlives the process. Its field names are on disk.
+// savedPoint is the part of a last good state that outlives the process.
 type savedPoint struct {
 	// CA needs no chain: the state is used only under a valid certificate with the same pointKey.
 	CA []byte
@@ -37,14 +35,14 @@ func (v *Validator) Save(w io.Writer) error {
 		}
 		v.saved = saved
 	}
-	return gob.NewEncoder(w).Encode(slices.Collect(maps.Values(v.saved)))
+	return writePoints(w, v.saved)
 }
 
 // Restore reads what Save wrote, before the first run. It reads each publication point as a run does, and
 // leaves out those that fail.
 func (v *Validator) Restore(ctx context.Context, r io.Reader, now time.Time) error {
-	var points []savedPoint
-	if err := gob.NewDecoder(r).Decode(&points); err != nil {
+	points, err := readPoints(r)
+	if err != nil {
 		return err
 	}
 	v.mu.Lock()

@@ -5,7 +5,10 @@ import (
 	"encoding/asn1"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"path"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -39,8 +42,12 @@ func (r *rig) save() []byte {
 }
 
 func (r *rig) restore(saved []byte, at time.Time) error {
+	return r.restoreFrom(bytes.NewReader(saved), at)
+}
+
+func (r *rig) restoreFrom(saved io.Reader, at time.Time) error {
 	r.validator = &repo.Validator{Source: r.memory, TALs: r.validator.TALs, Extra: r.validator.Extra, OnNewIssuer: r.validator.OnNewIssuer}
-	return r.validator.Restore(r.t.Context(), bytes.NewReader(saved), at)
+	return r.validator.Restore(r.t.Context(), saved, at)
 }
 
 func (r *rig) restart(at time.Time) *repo.Result {
@@ -122,13 +129,16 @@ func TestOneHolderCannotFillTheSavedState(t *testing.T) {
 	}
 	r.publish()
 	r.run(now)
-	saved := r.save()
-	if len(saved) > 256<<20 {
-		t.Errorf("%d bytes are saved", len(saved))
+	saved := testenv.OK(os.Create(filepath.Join(t.TempDir(), "saved")))
+	defer saved.Close()
+	must(t, r.validator.Save(saved))
+	size := testenv.OK(saved.Stat()).Size()
+	if size > 256<<20 {
+		t.Errorf("%d bytes are saved", size)
 	}
 	delete(r.files, r.right.Certificate().Manifest)
 	delete(r.files, r.leaf.Certificate().Manifest)
-	must(t, r.restore(saved, now))
+	must(t, r.restoreFrom(io.NewSectionReader(saved, 0, size), now))
 	if objects := r.run(now).Objects; len(objects) < 2 || path.Base(objects[len(objects)-1].URI) != "b.xyz" {
 		t.Errorf("the %d objects left lack those of the other holder", len(objects))
 	}
